@@ -1,0 +1,1 @@
+"""Which frame shows which, and where in the picture. Plain arrays, no I/O. Internal."""

@@ -1,0 +1,57 @@
+"""The `streamqa` program: gathers the commands and turns a refusal into one line and exit status 2."""
+
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from streamqa.cli import commands
+from streamqa.errors import StreamqaError
+from streamqa.version import __version__
+
+MAIN_COMMANDS = ("watch", "serve", "demo")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"streamqa {__version__}")
+        raise typer.Exit
+
+
+def _top_level(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """Score video against its reference, with frames paired by what they show.
+
+    Start with: streamqa watch ref.mp4 out.mp4
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,  # they would print local variables, which hold URLs with passwords
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_top_level)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in sorted(names, key=lambda name: (*MAIN_COMMANDS, name).index(name)):
+        module = import_module(f"{commands.__name__}.{name}")
+        app.command(name, epilog=getattr(module, "EXAMPLES", None))(module.command)
+    return app
+
+
+def main() -> None:
+    # Our matrices are tiny, and idle BLAS threads spin on cores that the decoders need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build_app()(prog_name="streamqa")
+    except StreamqaError as error:
+        print(f"streamqa: {error}", file=sys.stderr)
+        sys.exit(2)

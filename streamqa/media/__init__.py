@@ -1,0 +1,1 @@
+"""Everything that touches PyAV: sources, packets, decoding, colour, deinterlacing and scaling. Internal."""

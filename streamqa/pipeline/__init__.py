@@ -1,0 +1,1 @@
+"""Joins decoding, alignment and scoring for one reference and its outputs. Internal."""

@@ -1,0 +1,100 @@
+"""What the pipeline hands to reports and to the daemon."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from streamqa.metrics.features import Features
+
+REFERENCE = "reference"  # the reference's name among the inputs
+STATUSES = ("matched", "repeated", "black", "foreign")
+EVENT_KINDS = ("drop", "repeat", "freeze", "black", "foreign", "dip", "decode_error", "format_change", "input_lost")
+
+
+@dataclass(frozen=True, slots=True)
+class Pair:
+    """Two pictures made comparable. It pins decoder memory: copy what you need and let it go."""
+
+    reference: Features
+    output: Features
+    display_aspect: float  # width over height as a viewer sees it
+
+
+@dataclass(frozen=True, slots=True)
+class FrameResult:
+    """One output frame. The frames of an output come in order; different outputs interleave."""
+
+    output: str
+    frame: int
+    time: float  # seconds from the output's first picture
+    status: str  # one of STATUSES
+    ref_frame: int | None = None
+    ref_time: float | None = None  # names the reference picture alike for all outputs, split into fields or not
+    scores: dict[str, float] = field(default_factory=dict)  # empty unless matched and scored
+    dropped: int = 0  # reference frames missing just before this one that nothing explains
+    skipped: bool = False  # matched, but left unscored because the machine fell behind
+    coded_bytes: int = 0
+    arrival: float | None = None  # live only: `time.monotonic()` when the frame's packet came
+    delay: float | None = None  # live only: its arrival minus its reference frame's, smoothed
+    pair: Pair | None = None  # on scored frames, and on the other statuses where a reference picture was due
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """Something that happened to an output, placed on that output's timeline.
+
+    An event that lasts may come twice with one `serial`: `active` as soon as it is certain, and again when it is over.
+    Every event comes exactly once with `active` false, by the end of the run at the latest.
+    """
+
+    output: str
+    serial: int  # unique within a run
+    kind: str  # one of EVENT_KINDS
+    frame: int
+    frames: int
+    time: float
+    duration: float
+    active: bool = False
+    input: str | None = None  # for decode_error, format_change and input_lost: REFERENCE or the output's name
+    detail: str = ""
+    arrival: float | None = None  # live only: `time.monotonic()` at the event's start
+
+
+@dataclass(frozen=True)
+class InputStatus:
+    source: str  # fit to show: no secrets
+    width: int = 0  # of the first picture, as displayed; 0 until there is one
+    height: int = 0
+    codec: str = ""
+    rate: float | None = None  # frames a second
+    duration: float | None = None  # seconds, as the container claims
+    bitrate: int | None = None  # of the video packets read so far, in bits a second
+    bytes: int = 0
+    frames: int = 0
+    errors: int = 0
+    reconnects: int = 0
+    live: bool = False
+    up: bool = False
+    problem: str = ""  # why it is not up
+    black: bool = False
+    still: bool = False
+
+
+@dataclass(frozen=True)
+class OutputStatus:
+    name: str
+    input: InputStatus
+    aligned: bool = False
+    delay: float | None = None  # live only, and only while aligned
+    adjustments: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class RunStatus:
+    reference: InputStatus
+    outputs: tuple[OutputStatus, ...]
+    lag: float = 0.0  # live only: seconds that the analysis runs behind the inputs
+    overloaded: bool = False  # live only: even decoding cannot keep up, so the run has had to resynchronise
