@@ -1,0 +1,26 @@
+"""Reads one picture."""
+
+import os
+from fractions import Fraction
+
+import av
+
+from streamqa.errors import StreamqaError
+from streamqa.media.container import check_picture_size, open_container, video_streams
+from streamqa.media.picture import look_of, planes_of
+from streamqa.media.source import parse_source
+from streamqa.metrics.planes import Planes
+
+
+def read_still(path: str | os.PathLike[str]) -> Planes:
+    """The first picture of a file."""
+    source = parse_source(path)
+    with open_container(source) as container:
+        stream = video_streams(container, source)[0]
+        try:
+            frame = next(container.decode(stream))
+        except (av.FFmpegError, StopIteration):
+            raise StreamqaError(f"{source.label}: no picture in it can be decoded") from None
+        look = look_of(frame, source, stream.codec_context.name, Fraction(1))
+    check_picture_size(source, look.width, look.height)
+    return planes_of(frame, look)
