@@ -1,0 +1,1 @@
+"""A generated programme and a small live chain to try streamqa on."""
