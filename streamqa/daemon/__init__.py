@@ -1,0 +1,1 @@
+"""The daemon: a supervised process per channel, and one HTTP server in front of them."""

@@ -1,0 +1,74 @@
+"""What a channel's process and the supervisor say to each other."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from streamqa.pipeline.results import RunStatus
+
+# Keys are (what, whose, ...): ("frames", output, status), ("events", output, kind), ("bytes", input),
+# ("bucket", output, metric, index) and so on.
+Counts = Counter[tuple]
+
+
+@dataclass(frozen=True)
+class Statistics:
+    mean: float
+    min: float
+    p5: float
+    frames: int
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One output against the baseline, over the reference frames that both were scored on."""
+
+    output: str
+    baseline: str
+    metric: str
+    frames: int
+    mean_difference: float  # output minus baseline
+    win_ratio: float
+    leader: str | None  # None when too close to call
+
+
+@dataclass(frozen=True)
+class ActiveEvent:
+    output: str
+    kind: str
+    since: float  # Unix time
+    input: str | None = None
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A channel now, and what it has counted since its last snapshot."""
+
+    status: RunStatus
+    scores: dict[str, dict[str, Statistics]] = field(default_factory=dict)  # over the window, by output and metric
+    fresh_scores: dict[str, dict[str, Statistics]] = field(default_factory=dict)  # since the last snapshot
+    standings: tuple[Standing, ...] = ()
+    active_events: tuple[ActiveEvent, ...] = ()
+    counts: Counts = field(default_factory=Counter)
+    bitrates: dict[str, int] = field(default_factory=dict)  # bits a second over the window, by input
+    thinning: bool = False
+    stalled: float = 0.0  # seconds that the analysis has spent on one piece of work
+    compiling: bool = False  # which explains a stall
+    memory_bytes: int | None = None
+    storage_problem: str = ""
+
+
+@dataclass(frozen=True)
+class Thumbnail:
+    """The answer to an input's name."""
+
+    input: str
+    jpeg: bytes | None
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A process's last words."""
+
+    message: str
+    refusal: bool = False  # the inputs cannot be scored as configured, so trying again at once will not help
