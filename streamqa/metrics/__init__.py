@@ -1,0 +1,1 @@
+"""Arrays in, numbers and maps out. Each family's file holds its plain definition; kernels/ holds the compiled loops."""

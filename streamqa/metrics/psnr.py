@@ -1,0 +1,28 @@
+"""PSNR and MSE, on the coded luma in the reference's depth, range and matrix, like FFmpeg's psnr_y."""
+
+import math
+
+import numpy as np
+
+from streamqa.metrics.colour import convert, to_coded_luma
+from streamqa.metrics.features import Pair
+from streamqa.metrics.registry import DECIBEL_CAP
+
+
+def error_map(pair: Pair) -> np.ndarray:
+    """The squared error of each sample. `mse` is its mean."""
+    reference, output = pair.reference.planes, pair.output.planes
+    first, second = (convert(picture, to_coded_luma(picture, reference)) for picture in (reference, output))
+    return (first - second) ** 2
+
+
+def decibels(mean_squared_error: float, peak: float) -> float:
+    return min(10 * math.log10(peak**2 / mean_squared_error), DECIBEL_CAP) if mean_squared_error else DECIBEL_CAP
+
+
+def mse(pair: Pair) -> float:
+    return error_map(pair).mean()
+
+
+def psnr(pair: Pair) -> float:
+    return decibels(pair.get(mse), 2**pair.reference.planes.bits - 1)

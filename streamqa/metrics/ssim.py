@@ -1,0 +1,71 @@
+"""SSIM (Wang, Bovik, Sheikh and Simoncelli 2004) and its two simplifications (Dumić, Bacic and Grgić)."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from streamqa.metrics.features import Pair
+from streamqa.metrics.kernels.small import small_luma
+from streamqa.metrics.picture import similarity
+
+WINDOW = 11
+SIGMA = 1.5
+SIMPLE_SIGMA = 1.0
+BRIGHTNESS_STABILITY = (0.01 * 255) ** 2
+STRUCTURE_STABILITY = (0.03 * 255) ** 2
+SIMPLE_STABILITY = (0.06 * 255) ** 2
+
+
+def gaussian(sigma: float) -> np.ndarray:
+    taps = np.exp(-((np.arange(WINDOW) - WINDOW // 2) ** 2) / (2 * sigma**2))
+    return taps / taps.sum()
+
+
+def local_mean(plane: np.ndarray, sigma: float) -> np.ndarray:
+    """The Gaussian mean around each sample where the window fits whole."""
+    for axis in (0, 1):
+        plane = sliding_window_view(plane, WINDOW, axis) @ gaussian(sigma)
+    return plane
+
+
+def brightness_and_structure(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """SSIM's two maps. `ssim` is the mean of their product, `ssim_mod` the mean of the second."""
+    mean_x, mean_y = local_mean(x, SIGMA), local_mean(y, SIGMA)
+    covariance = local_mean(x * y, SIGMA) - mean_x * mean_y
+    variances = local_mean(x * x + y * y, SIGMA) - (mean_x * mean_x + mean_y * mean_y)
+    structure = (2 * covariance + STRUCTURE_STABILITY) / (variances + STRUCTURE_STABILITY)
+    return similarity(mean_x, mean_y, BRIGHTNESS_STABILITY), structure
+
+
+def simple_structure(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The map of `ssim_simpl`, in which each picture's global mean stands in for its local means."""
+    x, y = x - x.mean(), y - y.mean()
+    products, squares = local_mean(x * y, SIMPLE_SIGMA), local_mean(x * x + y * y, SIMPLE_SIGMA)
+    return (2 * products + SIMPLE_STABILITY) / (squares + SIMPLE_STABILITY)
+
+
+def ssim_map(pair: Pair) -> np.ndarray:
+    return np.multiply(*brightness_and_structure(*_lumas(pair)))
+
+
+def ssim_mod_map(pair: Pair) -> np.ndarray:
+    return brightness_and_structure(*_lumas(pair))[1]
+
+
+def ssim_simpl_map(pair: Pair) -> np.ndarray:
+    return simple_structure(*_lumas(pair))
+
+
+def _lumas(pair: Pair) -> tuple[np.ndarray, np.ndarray]:
+    return pair.reference.get(small_luma).astype(float), pair.output.get(small_luma).astype(float)
+
+
+def ssim(pair: Pair) -> float:
+    return ssim_map(pair).mean()
+
+
+def ssim_mod(pair: Pair) -> float:
+    return ssim_mod_map(pair).mean()
+
+
+def ssim_simpl(pair: Pair) -> float:
+    return ssim_simpl_map(pair).mean()
