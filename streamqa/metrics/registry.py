@@ -16,6 +16,8 @@ READINGS = ("excellent", "good", "fair", "poor")
 # Histogram bounds, ascending. Useful values of an index crowd under 1, so its steps shrink there.
 INDEX_BUCKETS = (0.5, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.96, 0.97, 0.98, 0.99, 0.995, 0.998, 0.999)
 DECIBEL_BUCKETS = (15.0, 20.0, 24.0, 27.0, 30.0, 32.0, 34.0, 36.0, 38.0, 40.0, 42.0, 45.0, 50.0, 60.0)
+VMAF_BUCKETS = (20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 75.0, 80.0, 85.0, 90.0, 93.0, 95.0, 97.0, 99.0)
+VIF_BUCKETS = (0.1, 0.2, 0.3, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.9, 0.95)
 ERROR_BUCKETS = (0.25, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0, 512.0, 1024.0, 4096.0, 16384.0)
 
 
@@ -51,6 +53,7 @@ _SSIM_PAPER = (
 _SIMPLE_SSIM_PAPER = "Dumić, Bacic and Grgić, Simplified structural similarity measure for image quality evaluation"
 _HVS_PAPER = "Wang, Li, Lin and Liu, Image quality assessment based on improved feature similarity metric"
 _PSNR_HVS_PAPER = "Ponomarenko et al. 2007, On between-coefficient contrast masking of DCT basis functions"
+_RMFSIM_PAPER = "Luo and Wang, Monogenic signal theory based feature similarity index for image quality assessment"
 
 # Bands lie between the scores of x264 encodes at CRF 23, 30, 38 and 46 (veryfast, Big Buck Bunny at 720p).
 _TABLE = (
@@ -127,6 +130,58 @@ _TABLE = (
         buckets=ERROR_BUCKETS,
         mapper="psnr:error_map",
         downsampled=False,
+    ),
+    Metric(
+        "rmfsim",
+        "rmfsim:rmfsim",
+        use="A relative of fsim built on Riesz transforms, for study. Slower than fsim.",
+        paper=_RMFSIM_PAPER,
+        bands=(0.985, 0.96, 0.9),
+        mapper="rmfsim:rmfsim_map",
+        smallest=8,
+    ),
+    Metric(
+        "ms_rmfsim",
+        "rmfsim:ms_rmfsim",
+        use="rmfsim averaged over three scales, for study.",
+        paper=_RMFSIM_PAPER,
+        bands=(0.99, 0.975, 0.94),
+        mapper="rmfsim:ms_rmfsim_map",
+        smallest=32,
+    ),
+    Metric(
+        "ms_ssim",
+        "ms_ssim:ms_ssim",
+        use="ssim over five scales from full size. A yardstick that codec studies often quote.",
+        paper="Wang, Simoncelli and Bovik 2003, Multi-scale structural similarity for image quality assessment",
+        bands=(0.988, 0.96, 0.88),
+        mapper="ms_ssim:ms_ssim_map",
+        downsampled=False,
+        smallest=161,
+    ),
+    Metric(
+        "vif",
+        "vif:vif",
+        use="The share of visual information kept; over 1 where contrast is raised. A yardstick, and slow.",
+        paper="Sheikh and Bovik 2006, Image information and visual quality",
+        bands=(0.6, 0.38, 0.18),
+        buckets=VIF_BUCKETS,
+        mapper="vif:vif_map",
+        downsampled=False,
+        smallest=65,
+    ),
+    Metric(
+        "vmaf",
+        None,
+        use="Netflix's trained score, for comparing with other tools' figures. Video only, and slow.",
+        paper="Li et al. 2016, Toward a practical perceptual video quality metric",
+        bands=(88.0, 70.0, 40.0),
+        range=(0.0, 100.0),
+        decimals=2,
+        buckets=VMAF_BUCKETS,
+        downsampled=False,
+        smallest=64,
+        needs_motion=True,
     ),
 )
 METRICS: dict[str, Metric] = {metric.name: metric for metric in _TABLE}
