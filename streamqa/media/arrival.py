@@ -1,0 +1,66 @@
+"""Gives each packet of a live input the time at which it arrived, or for a file, is due."""
+
+import threading
+import time
+from collections.abc import Iterator
+
+import av
+
+from streamqa.media.packets import StreamFormat
+
+Arrivals = Iterator[tuple[av.Packet, float]]
+
+_USUAL_RATE = 25
+_LONGEST_STEP_SECONDS = 10.0  # a longer step between two packets is a jump in the timestamps
+_LONGEST_REORDERING_SECONDS = 1.0
+_BACKLOG_SECONDS = 0.05  # ample to empty the prober's buffer
+
+
+def decode_time(packet: av.Packet, format: StreamFormat) -> float | None:
+    ticks = packet.pts if packet.dts is None else packet.dts
+    return None if ticks is None else float(ticks * format.time_base)
+
+
+def on_arrival(packets: Iterator[av.Packet]) -> Arrivals:
+    return ((packet, time.monotonic()) for packet in packets)
+
+
+def backdated(packets: Iterator[av.Packet], format: StreamFormat, connected_at: float) -> Arrivals:
+    """As `on_arrival`, for a steady sender. What piled up during probing comes at once, and would skew the delay."""
+    backlog, started = [], time.monotonic()
+    for packet in packets:
+        backlog.append((packet, time.monotonic()))
+        if time.monotonic() - started > _BACKLOG_SECONDS:
+            break
+    if backlog:
+        newest, now = decode_time(backlog[-1][0], format), backlog[-1][1]
+        earliest = connected_at
+        for packet, read_at in backlog:
+            own = decode_time(packet, format)
+            if own is not None and newest is not None:
+                earliest = max(earliest, min(read_at, now - (newest - own)))
+            yield packet, earliest
+    yield from on_arrival(packets)
+
+
+class Pacer:
+    """Plays a file at its own rate. Its clock runs on from one loop to the next, so two files stay in step."""
+
+    def __init__(self, stopping: threading.Event) -> None:
+        self._stopping = stopping
+        self.due: float | None = None
+
+    def paced(self, packets: Iterator[av.Packet], format: StreamFormat) -> Arrivals:
+        interval = 1 / float(format.rate or _USUAL_RATE)
+        latest = None
+        for packet in packets:
+            own = decode_time(packet, format)
+            step = None if own is None or latest is None else own - latest
+            if step is None or not -_LONGEST_REORDERING_SECONDS < step <= _LONGEST_STEP_SECONDS:
+                step = interval
+            if step > 0 and own is not None:
+                latest = own
+            self.due = time.monotonic() if self.due is None else self.due + max(step, 0)
+            if self._stopping.wait(self.due - time.monotonic()):
+                return
+            yield packet, self.due
