@@ -26,7 +26,7 @@ class Address:
     def listen(self) -> socket.socket:
         try:
             family, _, _, _, where = socket.getaddrinfo(self.host, self.port, type=socket.SOCK_STREAM)[0]
-            return socket.create_server(where[:4], family=family, dualstack_ipv6=self.host == "::")  # type: ignore[arg-type]
+            return socket.create_server(where[:4], family=family, dualstack_ipv6=self.host == "::")
         except (OSError, ValueError) as error:
             cause = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
             raise StreamqaError(f"cannot listen on {self}: {cause}") from None

@@ -1,0 +1,101 @@
+"""`streamqa serve`: the daemon."""
+
+import sys
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from streamqa.daemon.signals import Signals
+from streamqa.errors import StreamqaError
+
+if TYPE_CHECKING:
+    from streamqa.daemon.config import Config
+    from streamqa.daemon.shard import Shard
+
+EXAMPLES = """Examples:
+
+streamqa serve --ref udp://239.0.0.1:5000 --out x264=rtmp://encoder/live/news
+
+streamqa serve streamqa.toml --check
+
+streamqa export . writes an example configuration, the systemd unit, dashboards and alert rules.
+"""
+
+_one_channel = partial(typer.Option, rich_help_panel="One channel, without a file", show_default=False)
+
+
+def command(
+    config: Annotated[
+        Path | None, typer.Argument(metavar="[CONFIG.toml]", readable=False, help="The channels to watch.")
+    ] = None,
+    listen: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Where to serve. Default: the file's, or 127.0.0.1:9847.")
+    ] = None,
+    shard: Annotated[
+        str | None, typer.Option(metavar="I/N", help="Watch only this host's share: the Ith of N, counted from 1.")
+    ] = None,
+    check: Annotated[bool, typer.Option("--check", help="Validate the configuration and exit.")] = False,
+    ref: Annotated[str | None, _one_channel(metavar="URL", help="The reference.")] = None,
+    out: Annotated[list[str] | None, _one_channel(metavar="NAME=URL", help="An output. Repeatable.")] = None,
+    metric: Annotated[list[str] | None, _one_channel("--metric", "-m", metavar="NAME", help="Repeatable.")] = None,
+    window: Annotated[float | None, _one_channel(metavar="SECONDS", help="Of the rolling scores. Default 10.")] = None,
+    max_delay: Annotated[float | None, _one_channel(metavar="SECONDS", help="Either way. Default 30.")] = None,
+    state_dir: Annotated[str | None, _one_channel(metavar="DIR", help="Keep incidents here.")] = None,
+) -> None:
+    """Watch live channels, with Prometheus series, a status page and incident evidence.
+
+    SIGHUP reloads the file; SIGTERM or Ctrl-C stops.
+    """
+    signals = None if check else Signals()
+    from streamqa.daemon.main_loop import serve
+    from streamqa.daemon.shard import parse_shard
+
+    flags = {"reference": ref, "outputs": out or None, "metrics": metric or None, "window": window}
+    read_config = partial(_read_config, config, {**flags, "max_delay": max_delay}, state_dir, listen)
+    share = None if shard is None else parse_shard(shard)
+    if signals:
+        serve(read_config, share, signals)
+    else:
+        _print_check(read_config(), share)
+
+
+def _read_config(path: Path | None, flags: dict[str, Any], state_dir: str | None, listen: str | None) -> "Config":
+    from streamqa.daemon.address import parse_address
+    from streamqa.daemon.config_reader import read_file, read_flags
+
+    if path and any(value is not None for value in (*flags.values(), state_dir)):
+        raise StreamqaError("give either a configuration file or one channel's flags (--ref, --out, ...), not both")
+    if not path and not (flags["reference"] and flags["outputs"]):
+        raise StreamqaError("give a configuration file, or --ref URL and --out NAME=URL")
+    config = read_file(path) if path else read_flags(flags, state_dir)
+    try:
+        return config if listen is None else replace(config, listen=parse_address(listen))
+    except StreamqaError as error:
+        raise StreamqaError(f"--listen {error}") from None
+
+
+def _print_check(config: "Config", shard: "Shard | None") -> None:
+    from streamqa.daemon.doubts import doubts
+    from streamqa.daemon.service import assigned_channels, check_capacity
+
+    channels = assigned_channels(config, shard)
+    warnings = list(doubts(channels))
+    try:
+        check_capacity(channels)
+    except StreamqaError as error:
+        if shard:
+            raise
+        warnings.append(str(error))  # the file itself is sound, and may be meant for several hosts
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    for channel in channels:
+        print(f"{channel.name}: {', '.join(channel.options.metrics)}")
+        for name, source in channel.inputs.items():
+            print(f"  {name}: {source.label}")
+    for warning in warnings:
+        print(f"streamqa: warning: {warning}", file=sys.stderr)
+    total = len(config.channels)
+    share = f", {len(channels)} of them on shard {shard}" if shard else ""
+    print(f"The configuration is valid: {total} channel{'s' * (total != 1)}{share}, served at {config.listen}.")

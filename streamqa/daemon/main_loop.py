@@ -1,0 +1,79 @@
+"""The daemon as a process: reloads, the service manager, and the exit."""
+
+import logging
+import time
+from collections.abc import Callable
+
+from streamqa.daemon.config import Config
+from streamqa.daemon.doubts import doubts
+from streamqa.daemon.logs import log_to_standard_error
+from streamqa.daemon.notify import Notifier
+from streamqa.daemon.service import Daemon
+from streamqa.daemon.shard import Shard
+from streamqa.daemon.signals import Signals
+from streamqa.errors import StreamqaError
+from streamqa.version import __version__
+
+TICK_SECONDS = 0.1
+
+log = logging.getLogger("streamqa.daemon")
+
+
+def serve(read_config: Callable[[], Config], shard: Shard | None, signals: Signals) -> None:
+    """Run until a signal says stop. `read_config` is called again for each reload."""
+    config = read_config()
+    notifier = Notifier()
+    log_to_standard_error()
+    with Daemon(config, shard) as daemon:
+        log.info("streamqa %s is %s", __version__, _describe(daemon))
+        _log_doubts(daemon)
+        notifier.ready(_describe(daemon))
+        next_ping = 0.0
+        storage_problem = ""
+        while not signals.stop:
+            if signals.reload:
+                signals.reload = False
+                notifier.reloading()
+                _reload(daemon, read_config)
+                notifier.ready(_describe(daemon))
+            if time.monotonic() >= next_ping:
+                next_ping = time.monotonic() + min((notifier.watchdog_seconds or 3) / 3, 1)
+                storage_problem = _log_storage(storage_problem, daemon.overview().storage_problem)
+                if daemon.is_healthy():
+                    notifier.alive()
+            time.sleep(TICK_SECONDS)
+        notifier.stopping()
+    log.info("stopped")
+
+
+def _reload(daemon: Daemon, read_config: Callable[[], Config]) -> None:
+    try:
+        changes = daemon.reload(read_config())
+    except StreamqaError as error:
+        daemon.reload_ok = False
+        log.error("reload refused, so the old configuration still runs: %s", error)
+    else:
+        daemon.reload_ok = True
+        log.info("reloaded (%s); %s", changes, _describe(daemon))
+        _log_doubts(daemon)
+
+
+def _describe(daemon: Daemon) -> str:
+    overview = daemon.overview()
+    total = len(overview.config.channels)
+    share = f"{len(overview.channels)} of " if overview.shard else ""
+    shard = f" as shard {overview.shard}" if overview.shard else ""
+    return f"watching {share}{total} channel{'s' * (total != 1)}{shard} at {daemon.url}/"
+
+
+def _log_doubts(daemon: Daemon) -> None:
+    for warning in doubts(view.config for view in daemon.overview().channels):
+        log.warning("%s", warning)
+
+
+def _log_storage(before: str, now: str) -> str:
+    if now and not before:
+        log.error("incidents cannot be stored; monitoring goes on: %s", now)
+    elif before and not now:
+        log.info("incidents can be stored again")
+    return now

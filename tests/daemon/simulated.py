@@ -1,0 +1,27 @@
+"""A channel's results and clock, made up, for the parts of the daemon that only count."""
+
+from streamqa.daemon.config import parse_config
+from streamqa.pipeline.results import FrameResult, InputStatus, OutputStatus, RunStatus
+from tests.daemon.running import channel_toml
+
+
+class Clock:
+    now = 1000.0
+
+    def __call__(self):
+        return self.now
+
+
+def two_outputs(**keys):
+    return parse_config(
+        channel_toml("news", "r.ts", {"a": "a.ts", "b": "b.ts"}, **{"metrics": ["fsim", "mse"], **keys})
+    )
+
+
+def frame(output, number, fsim=0.9, mse=10.0):
+    return FrameResult(output, number, number / 25, "matched", number, number / 25, {"fsim": fsim, "mse": mse})
+
+
+def status(aligned=True, **input_state):
+    state = InputStatus("udp://127.0.0.1:1", **{"up": True, **input_state})
+    return RunStatus(state, tuple(OutputStatus(name, state, aligned, 1.5) for name in "ab"), lag=0.5)
