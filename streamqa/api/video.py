@@ -1,0 +1,84 @@
+"""`streamqa.watch`: score outputs against their reference."""
+
+from collections.abc import Callable, Iterable
+
+from streamqa.api.naming import Outputs, SourceText, name_outputs
+from streamqa.api.settings import Settings, parse_settings
+from streamqa.errors import StreamqaError
+from streamqa.media.source import Source, parse_source
+from streamqa.pipeline.results import FrameResult, RunStatus
+from streamqa.pipeline.run import Pipeline
+from streamqa.report.collector import Collector
+from streamqa.report.model import Report
+
+
+def watch(
+    reference: SourceText,
+    *outputs: Outputs,
+    metrics: Iterable[str] | str | None = None,
+    fail_under: Iterable[str] | str | None = None,
+    fail_on: Iterable[str] | str | None = None,
+    align: str = "auto",
+    max_delay: float | str = 30,
+    start: float | str = 0,
+    duration: float | str | None = None,
+    every: int = 1,
+    downsample: int | str | None = "auto",
+    workers: int | None = None,
+    pictures: bool = False,
+) -> Report:
+    """Score each output against the reference, as `streamqa watch` does with the options of the same names.
+
+    An output is a path, a URL, `"NAME=SOURCE"`, a list of those, or a dict from names to sources. With `pictures`, the
+    worst moments are kept for `Report.write_html`. Raises StreamqaError when nothing could be measured. A gate that
+    fails raises nothing: see `Report.passed`.
+    """
+    settings = parse_settings(
+        metrics=metrics,
+        fail_under=fail_under,
+        fail_on=fail_on,
+        align=align,
+        max_delay=max_delay,
+        start=start,
+        duration=duration,
+        every=every,
+        downsample=downsample,
+        workers=workers,
+    )
+    return Measurement(parse_source(reference), name_outputs(outputs), settings, pictures).run()
+
+
+class Measurement:
+    """One run, which another thread or a signal handler may follow and stop."""
+
+    def __init__(self, reference: Source, outputs: dict[str, Source], settings: Settings, pictures: bool = False):
+        self._gates = settings.gates
+        self._pipeline = Pipeline(reference, outputs, settings.options)
+        self._collector = Collector(list(outputs), settings.options, pictures)
+        self._stopped = False
+
+    def status(self) -> RunStatus:
+        return self._pipeline.status()
+
+    def stop(self) -> None:
+        """Make `run` return what it has, as a report that is not complete."""
+        self._stopped = True
+        self._pipeline.stop()
+
+    def run(self, on_frame: Callable[[FrameResult], None] | None = None) -> Report:
+        with self._pipeline as pipeline:
+            for item in pipeline.results():
+                self._collector.add(item)
+                if on_frame and isinstance(item, FrameResult):
+                    on_frame(item)
+            complete = not self._stopped
+            status = pipeline.status()
+        report = self._collector.report(status, self._gates, complete)
+        if complete and len(report.unscored_outputs) == len(report.outputs):
+            raise StreamqaError(unscored_message(report))
+        return report
+
+
+def unscored_message(report: Report) -> str:
+    output = next(output for output in report.outputs if not output.summary)
+    return "; ".join([f"{output.source}: no frame could be scored", *output.warnings])

@@ -1,0 +1,93 @@
+"""`streamqa watch`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamqa.cli import options
+from streamqa.cli.interrupts import Interrupts
+from streamqa.errors import StreamqaError
+
+EXAMPLES = """Examples:
+
+streamqa watch --example
+
+streamqa watch ref.mp4 out.mp4 --html report.html
+
+streamqa watch ref.mov x264=a.mp4 av1=b.mkv -m fsim,vmaf
+
+streamqa watch ref.mp4 out.mp4 --fail-under fsim.p5=0.95 --fail-on freeze,black
+
+streamqa watch udp://239.0.0.1:5000 rtmp://encoder/live/news --duration 1:00
+
+streamqa watch 'raw.yuv#size=1920x1080&rate=50' 'mux.ts#program=2' --json -
+
+Exit status: 0 measured and passed, 1 a gate failed, 2 could not measure, 130 interrupted."""
+
+
+def command(
+    reference: Annotated[
+        str | None, typer.Argument(metavar="REF", help="The original: a file, a still or a URL.", show_default=False)
+    ] = None,
+    outputs: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="OUT...",
+            help="What was made from it, as SOURCE or NAME=SOURCE. Several are compared with the first.",
+            show_default=False,
+        ),
+    ] = None,
+    metrics: options.Metrics = None,
+    json: options.JsonPath = None,
+    csv: options.CsvPath = None,
+    html: options.HtmlPath = None,
+    fail_under: options.FailUnder = None,
+    fail_on: options.FailOn = None,
+    align: options.Align = "auto",
+    max_delay: options.MaxDelay = "30",
+    start: options.Start = "0",
+    duration: options.Duration = None,
+    every: options.Every = 1,
+    downsample: options.Downsample = "auto",
+    workers: options.Workers = None,
+    example: Annotated[bool, typer.Option("--example", help="Make two small clips and score those.")] = False,
+) -> None:
+    """Score outputs against their reference, and report what went wrong where."""
+    if example and reference is not None:
+        raise StreamqaError("--example brings its own clips: give no sources with it")
+    if not example and not outputs:
+        raise StreamqaError("give a reference and an output, as in 'streamqa watch ref.mp4 out.mp4', or try --example")
+    with Interrupts() as interrupts:
+        from streamqa.api.settings import parse_settings
+        from streamqa.cli.watching import watch_and_report
+
+        settings = parse_settings(
+            metrics=metrics or None,
+            fail_under=fail_under,
+            fail_on=fail_on,
+            align=align,
+            max_delay=max_delay,
+            start=start,
+            duration=duration,
+            every=every,
+            downsample=downsample,
+            workers=workers,
+        )
+        paths = {"--json": json, "--csv": csv, "--html": html}
+        with _example_clips() if example else nullcontext([reference or "", *(outputs or [])]) as sources:
+            raise typer.Exit(watch_and_report(sources[0], sources[1:], settings, paths, interrupts))
+
+
+@contextmanager
+def _example_clips() -> Iterator[list[str]]:
+    from tempfile import TemporaryDirectory
+
+    from streamqa.cli.printing import print_notice
+    from streamqa.demo.example import write_example
+
+    print_notice("Making a reference, and an encode of it that starts late, drops a frame and freezes.")
+    with TemporaryDirectory(prefix="streamqa-") as folder:
+        yield [str(clip) for clip in write_example(Path(folder))]

@@ -1,0 +1,43 @@
+"""Ctrl-C and SIGTERM end a run in good order; asked again, they end it at once."""
+
+import os
+import signal
+import time
+from collections.abc import Callable
+from types import FrameType
+from typing import Self
+
+# `timeout` and some launchers deliver one request twice, to the process and to its group.
+_ECHO_SECONDS = 1.0
+
+
+class Interrupts:
+    def __init__(self) -> None:
+        self.exit_status: int | None = None  # 130 or 143, once a signal has come
+        self._stop: Callable[[], None] = lambda: None
+        self._first_at = 0.0
+        self._requests = 0
+
+    def __enter__(self) -> Self:
+        self._handlers = {number: signal.signal(number, self._handle) for number in (signal.SIGINT, signal.SIGTERM)}
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, signal.SIG_IGN if self.exit_status else handler)
+
+    def call(self, stop: Callable[[], None]) -> None:
+        """Call `stop` on the first signal, or now if that has come."""
+        self._stop = stop
+        if self.exit_status:
+            stop()
+
+    def _handle(self, number: int, _: FrameType | None) -> None:
+        if self.exit_status is None:
+            self.exit_status, self._first_at = 128 + number, time.monotonic()
+            self._stop()
+        elif time.monotonic() - self._first_at > _ECHO_SECONDS:
+            self._requests += 1
+            if self._requests > 1:  # even unwinding is stuck
+                os._exit(self.exit_status)
+            raise SystemExit(self.exit_status)

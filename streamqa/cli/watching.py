@@ -1,0 +1,63 @@
+"""A measurement as the terminal sees it: progress, the summary, the reports and the exit status."""
+
+import sys
+from contextlib import suppress
+from functools import cache, partial
+from typing import TextIO
+
+from streamqa.api.naming import Outputs, SourceText, name_outputs
+from streamqa.api.settings import Settings
+from streamqa.api.video import Measurement, unscored_message
+from streamqa.cli.interrupts import Interrupts
+from streamqa.cli.printing import is_terminal, print_notice, print_summary
+from streamqa.errors import StreamqaError
+from streamqa.media.source import STANDARD_INPUT, parse_source
+from streamqa.metrics.kernels.jit import on_compile
+from streamqa.report.csv_format import write_csv
+from streamqa.report.destinations import Destinations
+from streamqa.report.json_format import write_json
+from streamqa.report.model import Report
+
+
+def watch_and_report(
+    reference: SourceText, outputs: Outputs, settings: Settings, paths: dict[str, str | None], interrupts: Interrupts
+) -> int:
+    reference_source, named_outputs = parse_source(reference), name_outputs([outputs])
+    sources = [reference_source, *named_outputs.values()]
+    files = ["/dev/stdin" if source.location == STANDARD_INPUT else source.path for source in sources]
+    destinations = Destinations(paths, inputs=filter(None, files))
+    measurement = Measurement(reference_source, named_outputs, settings, pictures=paths["--html"] is not None)
+    interrupts.call(measurement.stop)
+    on_compile(_announce_compiling)
+    report = _run(measurement, settings)
+    try:
+        writers = {"--json": write_json, "--csv": write_csv, "--html": _write_html}
+        destinations.write({option: partial(writer, report) for option, writer in writers.items()})
+    finally:
+        print_summary(report, sys.stderr if destinations.use_stdout else sys.stdout)
+    if not report.complete:
+        return interrupts.exit_status or 0
+    if report.unscored_outputs:
+        raise StreamqaError(unscored_message(report))
+    return 0 if report.passed else 1
+
+
+def _run(measurement: Measurement, settings: Settings) -> Report:
+    if not is_terminal(sys.stderr):
+        return measurement.run()
+    from streamqa.cli.progress import Progress
+
+    with Progress(measurement.status, settings.options) as progress:
+        return measurement.run(progress.advance)
+
+
+@cache
+def _announce_compiling() -> None:
+    with suppress(StreamqaError):
+        print_notice("Compiling the metrics for this machine. Later runs start at once.")
+
+
+def _write_html(report: Report, stream: TextIO) -> None:
+    from streamqa.report.html.page import write_html
+
+    write_html(report, stream)

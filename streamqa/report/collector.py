@@ -1,0 +1,93 @@
+"""Turns what the pipeline yields into a Report."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+from streamqa.pipeline.options import Options
+from streamqa.pipeline.results import STATUSES, Event, FrameResult, InputStatus, OutputStatus, RunStatus
+from streamqa.report.comparison import compare_outputs
+from streamqa.report.frames import Frame, FrameTable
+from streamqa.report.gates import Gate
+from streamqa.report.model import EventReport, InputReport, OutputReport, Report
+from streamqa.report.moments import WorstMoments
+from streamqa.report.statistics import summarise
+
+_RECORDED_OPTIONS = ("align", "max_delay", "start", "duration", "every", "downsample")
+
+
+class Collector:
+    def __init__(self, names: Sequence[str], options: Options, pictures: bool = False) -> None:
+        self._options = options
+        self._outputs = {
+            name: _OutputCollector(options.metrics, WorstMoments(options.metrics[0], len(names)) if pictures else None)
+            for name in names
+        }
+
+    def add(self, item: FrameResult | Event) -> None:
+        if isinstance(item, FrameResult):
+            self._outputs[item.output].add_frame(item)
+        else:
+            self._outputs[item.output].add_event(item)
+
+    def report(self, status: RunStatus, gates: Sequence[Gate] = (), complete: bool = True) -> Report:
+        outputs = [self._outputs[output.name].report(output) for output in status.outputs]
+        return Report(
+            complete=complete,
+            metrics=list(self._options.metrics),
+            options={name: getattr(self._options, name) for name in _RECORDED_OPTIONS},
+            reference=InputReport(**_describe(status.reference)),
+            outputs=outputs,
+            comparisons=compare_outputs(outputs, self._options.metrics),
+            gates=[gate.check(output) for output in outputs for gate in gates],
+        )
+
+
+class _OutputCollector:
+    def __init__(self, metrics: Sequence[str], moments: WorstMoments | None) -> None:
+        self._metrics = metrics
+        self._moments = moments
+        self._frames = FrameTable(metrics)
+        self._counts = dict.fromkeys((*STATUSES, "dropped"), 0)
+        self._skipped = 0
+        self._events: dict[int, EventReport] = {}
+
+    def add_frame(self, result: FrameResult) -> None:
+        place = result.frame, result.time, result.ref_frame, result.ref_time
+        self._frames.append(Frame(*place, result.status, result.scores, result.coded_bytes))
+        self._counts[result.status] += 1
+        self._counts["dropped"] += result.dropped
+        self._skipped += result.skipped
+        if self._moments:
+            self._moments.add(result)
+
+    def add_event(self, event: Event) -> None:
+        """The end of an event takes the place of its beginning."""
+        span = round(event.time, 6), round(event.duration, 6)
+        self._events[event.serial] = EventReport(
+            event.kind, event.frame, event.frames, *span, event.input, event.detail
+        )
+
+    def report(self, status: OutputStatus) -> OutputReport:
+        summaries = {name: summarise(self._frames.scores(name)) for name in self._metrics}
+        warnings = list(status.warnings)
+        if self._skipped:
+            warnings.append(
+                f"{self._skipped} of {self._counts['matched']} matched frames were not scored, "
+                "because this machine fell behind the live inputs"
+            )
+        return OutputReport(
+            name=status.name,
+            **_describe(status.input),
+            adjustments=list(status.adjustments),
+            warnings=warnings,
+            counts=self._counts,
+            summary={name: summary for name, summary in summaries.items() if summary},
+            events=sorted(self._events.values(), key=lambda event: (event.time, event.frame)),
+            frames=self._frames,
+            moments=self._moments.worst_first() if self._moments else [],
+        )
+
+
+def _describe(status: InputStatus) -> dict[str, Any]:
+    return {field.name: getattr(status, field.name) for field in fields(InputReport)}

@@ -1,0 +1,97 @@
+"""Conditions that an output must meet: `--fail-under` and `--fail-on`."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from streamqa.errors import StreamqaError
+from streamqa.metrics.registry import METRICS, resolve_metrics
+from streamqa.pipeline.results import EVENT_KINDS
+from streamqa.report.model import GateResult, OutputReport
+from streamqa.report.statistics import STATS
+from streamqa.report.wording import score_beside_limit
+
+_NOTHING_SCORED = "no frame was scored"
+
+
+@dataclass(frozen=True)
+class ScoreGate:
+    """Fails when a statistic is worse than the limit: under it, or over it for a metric where lower is better."""
+
+    metric: str
+    stat: str
+    limit: float
+
+    def __str__(self) -> str:
+        return f"--fail-under {self.metric}.{self.stat}={_shortest(self.limit)}"
+
+    def check(self, output: OutputReport) -> GateResult:
+        if self.metric not in output.summary:
+            return GateResult(str(self), output.name, False, None, _NOTHING_SCORED)
+        value = output.summary[self.metric][self.stat]
+        if METRICS[self.metric].higher_is_better:
+            passed, relations = value >= self.limit, ("under", "at least")
+        else:
+            passed, relations = value <= self.limit, ("over", "at most")
+        shown = score_beside_limit(self.metric, value, self.limit)
+        detail = f"{self.metric} {self.stat} {shown} is {relations[passed]} {_shortest(self.limit)}"
+        return GateResult(str(self), output.name, passed, value, detail)
+
+
+@dataclass(frozen=True)
+class EventGate:
+    kinds: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"--fail-on {'any' if self.kinds == EVENT_KINDS else ','.join(self.kinds)}"
+
+    def check(self, output: OutputReport) -> GateResult:
+        found = Counter(event.kind for event in output.events if event.kind in self.kinds)
+        if found:
+            detail = "events: " + ", ".join(f"{count} {kind}" for kind, count in found.items())
+            return GateResult(str(self), output.name, False, found.total(), detail)
+        if not output.summary:
+            return GateResult(str(self), output.name, False, None, _NOTHING_SCORED)
+        kinds = "" if self.kinds == EVENT_KINDS else " or ".join(self.kinds) + " "
+        return GateResult(str(self), output.name, True, 0, f"no {kinds}event")
+
+
+Gate = ScoreGate | EventGate
+
+
+def parse_gates(fail_under: Iterable[str] | str = (), fail_on: Iterable[str] | str = ()) -> tuple[Gate, ...]:
+    gates: list[Gate] = [_parse_score_gate(text) for text in _as_list(fail_under)]
+    if kinds := _parse_kinds(_as_list(fail_on)):
+        gates.append(EventGate(kinds))
+    return tuple(dict.fromkeys(gates))
+
+
+def _parse_score_gate(text: str) -> ScoreGate:
+    subject, _, number = text.partition("=")
+    name, dot, stat = subject.strip().lower().partition(".")
+    try:
+        limit = float(number)
+    except ValueError:
+        limit = math.nan
+    if not math.isfinite(limit) or not name or "," in name:
+        raise StreamqaError(f"--fail-under must be METRIC[.STAT]=NUMBER, such as fsim.p5=0.95, not {text!r}")
+    if dot and stat not in STATS:
+        raise StreamqaError(f"--fail-under has no statistic {stat!r}; choose from {', '.join(STATS)}")
+    return ScoreGate(resolve_metrics(name)[0], stat or "mean", limit)
+
+
+def _parse_kinds(texts: list[str]) -> tuple[str, ...]:
+    asked = [kind.strip().lower().replace("-", "_") for text in texts for kind in text.split(",")]
+    for kind in asked:
+        if kind not in (*EVENT_KINDS, "any"):
+            raise StreamqaError(f"--fail-on has no event {kind!r}; choose from any, {', '.join(EVENT_KINDS)}")
+    return tuple(kind for kind in EVENT_KINDS if kind in asked or "any" in asked)
+
+
+def _as_list(texts: Iterable[str] | str) -> list[str]:
+    return [texts] if isinstance(texts, str) else list(texts)
+
+
+def _shortest(number: float) -> str:
+    return repr(number).removesuffix(".0")

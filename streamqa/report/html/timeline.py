@@ -1,0 +1,104 @@
+"""The numbers behind the page's timeline, thinned to a fixed budget with every dip kept."""
+
+import base64
+from typing import Any
+
+import numpy as np
+
+from streamqa.metrics.registry import METRICS
+from streamqa.report.frames import FrameTable
+from streamqa.report.model import OutputReport, Report
+from streamqa.report.statistics import worst_per_slot
+
+_MOST_POINTS = 60_000  # in one line
+_MOST_VALUES = 560_000  # in all lines together: 3 MB on the page
+_MOST_BITRATE_POINTS = 2000
+_MOST_MARKS = 8000
+
+
+def to_axis(report: Report, output: OutputReport, times: np.ndarray) -> np.ndarray:
+    """A lone output keeps its own time. Several are laid on the reference's, so that their lines can be compared."""
+    matched = output.frames.has_status("matched") & ~np.isnan(output.frames.ref_times)
+    if len(report.outputs) == 1 or not matched.any():
+        return times
+    own = output.frames.times[matched]
+    return times + np.interp(times, own, output.frames.ref_times[matched] - own)
+
+
+def timeline_data(report: Report) -> dict[str, Any] | None:
+    """None where there is no span of time to draw."""
+    axes = [to_axis(report, output, output.frames.times).round(3) for output in report.outputs]
+    times = np.unique(np.concatenate(axes))
+    if times.size < 2:
+        return None
+    most = min(_MOST_POINTS, _MOST_VALUES // (len(report.outputs) * len(report.metrics) + 2))
+    step = float(times[-1] - times[0]) / (most - 1) if times.size > most else 0.0
+    grid = times[0] + step * np.arange(most) if step else times
+    slots = [np.searchsorted((grid[1:] + grid[:-1]) / 2, axis) for axis in axes]
+    return {
+        "outputs": [output.name for output in report.outputs],
+        "step": step,
+        "times": _pack(grid, "<f8"),
+        "charts": [_score_chart(report, metric, slots, grid.size) for metric in report.metrics],
+        "bitrate": _bitrate_chart(report, axes, times[0], times[-1]),
+        "events": [_marks(report, output, times[-1] - times[0]) for output in report.outputs],
+    }
+
+
+def _score_chart(report: Report, name: str, slots: list[np.ndarray], count: int) -> dict[str, Any]:
+    metric = METRICS[name]
+    lines = [
+        _pack(worst_per_slot(own_slots, output.frames.scores(name), count, metric.higher_is_better))
+        for output, own_slots in zip(report.outputs, slots, strict=True)
+    ]
+    title = (
+        name + (f" ({metric.unit})" if metric.unit else "") + ("" if metric.higher_is_better else " (lower is better)")
+    )
+    return {"title": title, "decimals": metric.decimals, "lines": lines}
+
+
+def _bitrate_chart(report: Report, axes: list[np.ndarray], start: float, end: float) -> dict[str, Any] | None:
+    if not any(output.frames.coded_bytes.any() for output in report.outputs):
+        return None
+    seconds = max(1.0, (end - start) / _MOST_BITRATE_POINTS)
+    grid = np.linspace(start, end, min(_MOST_BITRATE_POINTS, round(4 * (end - start) / seconds) + 2))
+    lines = []
+    for output, axis in zip(report.outputs, axes, strict=True):
+        rates = np.full(grid.size, np.nan)
+        if axis.size > 1:
+            order = np.argsort(axis, kind="stable")
+            own_times = np.interp(grid, axis[order], output.frames.times[order], np.nan, np.nan)
+            rates = _megabits_per_second(output.frames, own_times, seconds)
+        lines.append(_pack(rates))
+    return {"title": "bitrate (Mb/s)", "decimals": 3, "lines": lines, "times": _pack(grid, "<f8"), "fromZero": True}
+
+
+def _megabits_per_second(frames: FrameTable, at: np.ndarray, window_seconds: float) -> np.ndarray:
+    edges = np.append(frames.times, frames.times[-1] + np.diff(frames.times).mean())
+    sent = np.append(0, np.cumsum(frames.coded_bytes, dtype=np.float64))
+    window = max(min(window_seconds, edges[-1] - edges[0]), 1e-6)
+    starts = np.clip(at - window / 2, edges[0], edges[-1] - window)
+    return (np.interp(starts + window, edges, sent) - np.interp(starts, edges, sent)) * 8e-6 / window
+
+
+def event_spans(report: Report, output: OutputReport) -> list[list[float]]:
+    """The start and end of each event on the axis."""
+    spans = np.array([(event.time, event.time + event.duration) for event in output.events]).reshape(-1, 2)
+    return np.sort(to_axis(report, output, spans), axis=1).round(3).tolist()
+
+
+def _marks(report: Report, output: OutputReport, length: float) -> list[list[Any]]:
+    """[start, end, label]. In a storm of events, those too close to tell apart share a mark."""
+    most = _MOST_MARKS // len(report.outputs)
+    least_gap = length / most if len(output.events) > most else -np.inf
+    marks: list[list[Any]] = []
+    for (start, end), kind in sorted(zip(event_spans(report, output), (e.kind for e in output.events), strict=True)):
+        if marks and start - marks[-1][1] < least_gap:
+            marks[-1][1:] = max(end, marks[-1][1]), kind if kind == marks[-1][2] else "events"
+        else:
+            marks.append([start, end, kind])
+    return marks
+
+
+def _pack(values: np.ndarray, dtype: str = "<f4") -> str:
+    return base64.b64encode(values.astype(dtype).tobytes()).decode()

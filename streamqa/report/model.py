@@ -1,0 +1,137 @@
+"""The result of a run. Its attributes are the keys of the JSON report."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from streamqa.report.atomic import PathLike
+from streamqa.report.destinations import write_report
+from streamqa.report.frames import FrameTable
+from streamqa.version import __version__
+
+SCHEMA = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputReport:
+    source: str
+    width: int
+    height: int
+    codec: str = ""
+    rate: float | None = None
+    bitrate: int | None = None
+
+
+@dataclass(frozen=True)
+class EventReport:
+    kind: str
+    frame: int
+    frames: int
+    time: float
+    duration: float
+    input: str | None = None
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Moment:
+    """One of an output's worst frames, as JPEG pictures."""
+
+    frame: int
+    time: float
+    ref_frame: int | None
+    scores: dict[str, float]
+    size: tuple[int, int]
+    reference_jpeg: bytes = field(repr=False)
+    output_jpeg: bytes = field(repr=False)
+    map_jpeg: bytes = field(repr=False)
+    map_title: str
+    map_ends: tuple[float, float]  # the values of the heat map's coolest and hottest colours
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputReport(InputReport):
+    name: str
+    adjustments: list[str]
+    warnings: list[str]
+    counts: dict[str, int]
+    summary: dict[str, dict[str, float]]  # a metric that scored no frame is absent
+    events: list[EventReport]
+    frames: FrameTable = field(repr=False)
+    moments: list[Moment] = field(default_factory=list, repr=False)  # for the HTML report; not stored in the JSON
+
+
+@dataclass(frozen=True)
+class Comparison:
+    output: str
+    baseline: str
+    metric: str
+    frames: int
+    mean_difference: float | None
+    interval: list[float] | None
+    win_ratio: float | None
+    verdict: str
+    output_missed: int = 0  # reference frames that only the baseline showed
+    baseline_missed: int = 0
+
+
+@dataclass(frozen=True)
+class GateResult:
+    gate: str  # as an option, such as "--fail-under fsim.mean=0.95"
+    output: str
+    passed: bool
+    value: float | None  # the statistic, or the number of events; None when no frame was scored
+    detail: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    schema: int = SCHEMA
+    version: str = __version__
+    complete: bool
+    metrics: list[str]
+    options: dict[str, Any] = field(default_factory=dict)
+    reference: InputReport
+    outputs: list[OutputReport]
+    comparisons: list[Comparison] = field(default_factory=list)
+    gates: list[GateResult] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        """Whether the run was complete, every output was scored and every gate passed."""
+        return self.complete and not self.unscored_outputs and all(gate.passed for gate in self.gates)
+
+    @property
+    def unscored_outputs(self) -> list[str]:
+        return [output.name for output in self.outputs if not output.summary]
+
+    # The formats are imported on use, since each of them imports this module and HTML is slow to load.
+
+    @staticmethod
+    def load(path: PathLike) -> Report:
+        """Read a JSON report that this or any earlier release wrote."""
+        from streamqa.report.json_format import read_json
+
+        return read_json(path)
+
+    def to_dict(self, frames: bool = True) -> dict[str, Any]:
+        """The JSON report as plain Python values. Without `frames`, it is small however long the run was."""
+        from streamqa.report.json_format import to_dict
+
+        return to_dict(self, frames)
+
+    def write_json(self, path: PathLike) -> None:
+        from streamqa.report.json_format import write_json
+
+        write_report(path, lambda stream: write_json(self, stream))
+
+    def write_csv(self, path: PathLike) -> None:
+        from streamqa.report.csv_format import write_csv
+
+        write_report(path, lambda stream: write_csv(self, stream))
+
+    def write_html(self, path: PathLike) -> None:
+        from streamqa.report.html.page import write_html
+
+        write_report(path, lambda stream: write_html(self, stream))

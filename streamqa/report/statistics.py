@@ -1,0 +1,25 @@
+"""The statistics of a metric over a run."""
+
+import numpy as np
+
+_PERCENTILES = {"min": 0, "p1": 1, "p5": 5, "median": 50, "p95": 95, "p99": 99, "max": 100}
+STATS = ("mean", *_PERCENTILES)
+
+
+def summarise(scores: np.ndarray) -> dict[str, float]:
+    """Every one of STATS, over the scores that are not NaN. Empty when there are none."""
+    ordered = np.sort(scores[~np.isnan(scores)])
+    if not ordered.size:
+        return {}
+    # As np.percentile, which would import numpy.ma and so lengthen every run.
+    ranks = np.array(list(_PERCENTILES.values())) / 100 * (ordered.size - 1)
+    values = np.interp(ranks, np.arange(ordered.size), ordered)
+    mean = np.clip(ordered.mean(), ordered[0], ordered[-1])  # rounding must not take it outside equal scores
+    return {"mean": float(mean), **dict(zip(_PERCENTILES, values.tolist(), strict=True))}
+
+
+def worst_per_slot(slots: np.ndarray, scores: np.ndarray, count: int, higher_is_better: bool) -> np.ndarray:
+    """Shorten a series without losing a dip. A slot that holds no score is NaN."""
+    worst = np.full(count, np.nan)
+    (np.fmin if higher_is_better else np.fmax).at(worst, slots, scores)
+    return worst
