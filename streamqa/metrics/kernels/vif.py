@@ -42,7 +42,7 @@ def window_moments(
                 sum_xy[column] += a * b
                 sum_yy[column] += b * b
         for j in range(moments.shape[2]):
-            a = b = aa = ab = bb = 0.0
+            a = b = aa = ab = bb = np.float64(0)
             for offset in range(window):
                 at = np.uint64(first + j * step + offset)
                 a += sum_x[at]
