@@ -1,5 +1,7 @@
 """An endless generated programme: a pan along a lake at sunset, with a running timecode."""
 
+from typing import Any
+
 import numpy as np
 
 from streamqa.demo import scenery
@@ -8,7 +10,15 @@ from streamqa.demo.scenery import Layer
 RATE = 25
 # Seven-segment digits: top, upper left, upper right, middle, lower left, lower right, bottom.
 _DIGITS = "1110111 0010010 1011101 1011011 0111010 1101011 1101111 1010010 1111111 1111011".split()  # noqa: SIM905
-_SEGMENTS = (np.s_[0, :4], np.s_[:4, 0], np.s_[:4, 3], np.s_[3, :4], np.s_[3:, 0], np.s_[3:, 3], np.s_[6, :4])
+_SEGMENTS: tuple[Any, ...] = (
+    np.s_[0, :4],
+    np.s_[:4, 0],
+    np.s_[:4, 3],
+    np.s_[3, :4],
+    np.s_[3:, 0],
+    np.s_[3:, 3],
+    np.s_[6, :4],
+)
 _BARS = ((191, 191, 191), (191, 191, 0), (0, 191, 191), (0, 191, 0), (191, 0, 191), (191, 0, 0), (0, 0, 191))
 
 

@@ -55,7 +55,7 @@ class Encoder:
         """Encode the next picture: 8-bit RGB, height × width × 3."""
         frame = av.VideoFrame.from_ndarray(picture, "rgb24")
         frame = self._reformatter.reformat(
-            frame, format="yuv420p", dst_colorspace="itu709", dst_color_range=LIMITED_RANGE, threads=1
+            frame, format="yuv420p", dst_colorspace=BT709, dst_color_range=LIMITED_RANGE, threads=1
         )
         frame.pts = self._frames
         self._frames += 1

@@ -1,0 +1,1 @@
+"""Events kept on disk, with pictures and clips that show them."""

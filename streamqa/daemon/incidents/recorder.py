@@ -1,0 +1,119 @@
+"""Turns a channel's events into stored incidents, inside the channel's process."""
+
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Protocol
+
+from streamqa.daemon.config import ChannelConfig, Storage
+from streamqa.daemon.incidents.evidence import write_evidence
+from streamqa.daemon.incidents.merging import Merger, Write
+from streamqa.daemon.incidents.store import Incident, IncidentStore, StoreError
+from streamqa.media.packets import PacketRing
+from streamqa.pipeline.results import REFERENCE, Event, FrameResult
+
+POLL_SECONDS = 0.25
+RETRY_SECONDS = 10.0
+CLOSE_SECONDS = 1.2
+MOST_UNSAVED = 1000
+CLIPS_IN_SIZE_LIMIT = 4  # a larger clip would push out most other incidents, or its own
+
+
+class Rings(Protocol):
+    def ring(self, input_name: str, /) -> PacketRing: ...
+
+
+class Recorder:
+    """`observe` never touches the disk. A simulation gives its own clocks, and calls `work` in place of the thread."""
+
+    def __init__(
+        self,
+        channel: ChannelConfig,
+        storage: Storage,
+        pipeline: Rings,
+        *,
+        monotonic: Callable[[], float] = time.monotonic,
+        unix_time: Callable[[], float] = time.time,
+        threaded: bool = True,
+    ) -> None:
+        self._storage, self._pipeline, self._monotonic, self._unix_time = storage, pipeline, monotonic, unix_time
+        self._store = IncidentStore(storage, unix_time)
+        self._metric, self._first_output = channel.options.metrics[0], next(iter(channel.outputs))
+        self._mergers = {name: Merger(channel.name, name, self._metric) for name in (REFERENCE, *channel.outputs)}
+        self._lock = threading.Lock()
+        self._unsaved: dict[str, Incident] = {}
+        self._retry_at = 0.0
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="streamqa-incidents", daemon=True) if threaded else None
+        self.problem = ""  # why the last write failed, until the disk works again
+        if self._thread:
+            self._thread.start()
+
+    def observe(self, item: FrameResult | Event) -> None:
+        # Every output reports a fault of the reference, which is one incident. The first output speaks for all.
+        speaks_for_reference = item.output == self._first_output
+        with self._lock:
+            if isinstance(item, FrameResult):
+                self._mergers[item.output].add_frame(item)
+                if speaks_for_reference:
+                    self._mergers[REFERENCE].add_frame(item)
+            elif item.input != REFERENCE or speaks_for_reference:
+                merger = self._mergers[REFERENCE if item.input == REFERENCE else item.output]
+                merger.add_event(item, self._monotonic(), self._unix_time())
+
+    def work(self, closing: bool = False) -> None:
+        """Write whatever is due."""
+        now = self._monotonic()
+        with self._lock:
+            writes = [write for merger in self._mergers.values() for write in merger.due(now, closing)]
+        for write in writes:
+            try:
+                self._write(write)
+            except StoreError as error:
+                self.problem, self._retry_at = str(error), now + RETRY_SECONDS
+        if self.problem and (now >= self._retry_at or closing):
+            self._retry_at = now + RETRY_SECONDS
+            self._recover()
+
+    def close(self) -> None:
+        """Store what is pending, with the evidence that there is so far."""
+        self._closing.set()
+        if self._thread:
+            self._thread.join(CLOSE_SECONDS)
+        else:
+            self.work(closing=True)
+
+    def _run(self) -> None:
+        while not self._closing.wait(POLL_SECONDS):
+            self.work()
+        self.work(closing=True)
+
+    def _write(self, write: Write) -> None:
+        incident = write.incident
+        if write.moment is None and incident.id not in self._unsaved:
+            self._store.update(incident)
+            return
+        self._unsaved[incident.id] = incident
+        if len(self._unsaved) > MOST_UNSAVED:
+            del self._unsaved[next(iter(self._unsaved))]
+        if write.moment:
+            output = self._first_output if incident.input == REFERENCE else incident.input
+            rings = {"reference": self._pipeline.ring(REFERENCE), "output": self._pipeline.ring(output)}
+            clip_bytes = self._storage.max_bytes // CLIPS_IN_SIZE_LIMIT
+            evidence = partial(
+                write_evidence, moment=write.moment, rings=rings, metric=self._metric, clip_bytes=clip_bytes
+            )
+            self._store.add(incident, evidence)
+            del self._unsaved[incident.id]
+            self._store.prune()
+
+    def _recover(self) -> None:
+        """Incidents that met a bad disk are stored when it mends, without the evidence, which has gone by then."""
+        with suppress(StoreError):
+            for incident in list(self._unsaved.values()):
+                self._store.add(incident)
+                del self._unsaved[incident.id]
+            self._store.check()
+            self.problem = ""

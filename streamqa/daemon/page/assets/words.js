@@ -1,0 +1,46 @@
+// Numbers and states as a person would say them.
+
+import { METRICS, READINGS } from "./metrics.js";
+
+const STATES = { ok: "OK", starting: "Starting", searching: "Searching", fault: "Fault", down: "Down" };
+const KINDS = {
+  drop: "Dropped frames",
+  repeat: "Repeated frames",
+  freeze: "Freeze",
+  black: "Black",
+  foreign: "Wrong programme",
+  dip: "Quality dip",
+  decode_error: "Decode errors",
+  format_change: "Format change",
+  input_lost: "Input lost",
+};
+
+export const stateName = (state) => STATES[state] ?? state;
+export const kindName = (kind) => KINDS[kind] ?? kind;
+export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+export const clockTime = (unix) => new Date(unix * 1000).toLocaleTimeString([], { hourCycle: "h23" });
+
+export function dateAndTime(unix) {
+  const date = new Date(unix * 1000).toLocaleDateString([], { day: "numeric", month: "short", year: "numeric" });
+  return `${date}, ${clockTime(unix)}`;
+}
+
+export function score(metric, value) {
+  const { decimals = 4, unit = "" } = METRICS[metric] ?? {};
+  return value === null || value === undefined ? "–" : `${value.toFixed(decimals)} ${unit}`.trim();
+}
+
+export function reading(metric, value) {
+  const { bands, higher_is_better } = METRICS[metric];
+  return READINGS[bands.filter((bound) => (higher_is_better ? value < bound : value > bound)).length];
+}
+
+export function length(seconds) {
+  if (seconds < 9.95) return `${seconds.toFixed(seconds < 1 ? 2 : 1)} s`;
+  if (seconds < 120) return `${Math.round(seconds)} s`;
+  if (seconds < 7200) return `${Math.round(seconds / 60)} min`;
+  return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} days`;
+}
+
+export const delay = (seconds) => `${Math.abs(seconds).toFixed(2)} s ${seconds < -0.005 ? "ahead" : "behind"}`;
+export const bitrate = (bits) => (bits < 1e6 ? `${Math.round(bits / 1e3)} kb/s` : `${(bits / 1e6).toFixed(1)} Mb/s`);
