@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from streamqa.errors import StreamqaError
 from streamqa.metrics import fsim, scoring
 from streamqa.metrics.features import Features
+from streamqa.metrics.kernels.fsim import feature_maps
 from streamqa.metrics.planes import Planes
 from streamqa.metrics.registry import DEFAULT_METRICS, check_size, resolve_metrics
 
@@ -62,14 +63,14 @@ def phase_congruency(
     picture: ArrayLike, *, data_range: float | None = None, downsample: int | None = None
 ) -> np.ndarray:
     """FSIM's phase congruency map of the downsampled picture, from 0 to 1. Arguments are as for `score`."""
-    return _feature_maps(picture, data_range, downsample, "scharr")[0].copy()
+    return _feature_maps(picture, data_range, downsample, "scharr")[0]
 
 
 def gradient_magnitude(
     picture: ArrayLike, *, data_range: float | None = None, downsample: int | None = None, gradient: str = "scharr"
 ) -> np.ndarray:
     """FSIM's gradient map of the downsampled picture, with white at 255. Arguments are as for `score`."""
-    return _feature_maps(picture, data_range, downsample, gradient)[1].copy()
+    return _feature_maps(picture, data_range, downsample, gradient)[1]
 
 
 def _feature_maps(
@@ -77,7 +78,7 @@ def _feature_maps(
 ) -> list[np.ndarray]:
     features = _features(_planes(picture, "the picture", data_range), downsample, gradient)
     check_size(["fsim"], features.planes.width, features.planes.height, features.factor)
-    return features.get(fsim.feature_maps)
+    return feature_maps(features)
 
 
 def _pair(

@@ -31,6 +31,11 @@ def to_coded_luma(picture: Planes, reference: Planes) -> np.ndarray:
     return _to_coded_luma(_coding(picture), _coding(reference))
 
 
+def black_codes(picture: Planes) -> np.ndarray:
+    """Each plane's code in a black picture. With these taken off, a matrix needs no offsets."""
+    return _black_codes(_coding(picture))
+
+
 def convert(picture: Planes, row: np.ndarray) -> np.ndarray:
     """Apply one row of a matrix at full size, in float64. Subsampled chroma is repeated."""
     result = np.full((picture.height, picture.width), row[-1])
@@ -49,6 +54,13 @@ def _coding(picture: Planes) -> Coding:
 @cache
 def _to_yiq(coding: Coding) -> np.ndarray:
     return _tidy(RGB_TO_YIQ @ _to_rgb(coding))
+
+
+@cache
+def _black_codes(coding: Coding) -> np.ndarray:
+    model, bits, full_range, _ = coding
+    black = _levels(bits, full_range)[0]
+    return _tidy(np.array([black, *[2.0 ** (bits - 1) if model == "ycbcr" else black] * 2]))
 
 
 @cache

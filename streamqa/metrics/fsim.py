@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamqa.metrics import log_gabor
-from streamqa.metrics.features import Features, Pair
+from streamqa.metrics.features import Features
 from streamqa.metrics.picture import downsample, similarity, yiq
 
 EPSILON = 1e-4
@@ -69,19 +69,3 @@ def index(first: list[np.ndarray], second: list[np.ndarray], colour: bool) -> fl
     weights = np.maximum(first[0], second[0])
     local = local_similarity(first, second, colour)
     return float(np.average(local, weights=weights if weights.mean() >= FLAT_WEIGHT else None))
-
-
-def fsim(pair: Pair) -> float:
-    return index(pair.reference.get(feature_maps), pair.output.get(feature_maps), colour=False)
-
-
-def fsimc(pair: Pair) -> float:
-    return index(pair.reference.get(feature_maps), pair.output.get(feature_maps), colour=True)
-
-
-def fsim_map(pair: Pair) -> np.ndarray:
-    return local_similarity(pair.reference.get(feature_maps), pair.output.get(feature_maps), colour=False)
-
-
-def fsimc_map(pair: Pair) -> np.ndarray:
-    return local_similarity(pair.reference.get(feature_maps), pair.output.get(feature_maps), colour=True)

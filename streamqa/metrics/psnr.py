@@ -17,12 +17,6 @@ def error_map(pair: Pair) -> np.ndarray:
 
 
 def decibels(mean_squared_error: float, peak: float) -> float:
-    return min(10 * math.log10(peak**2 / mean_squared_error), DECIBEL_CAP) if mean_squared_error else DECIBEL_CAP
-
-
-def mse(pair: Pair) -> float:
-    return error_map(pair).mean()
-
-
-def psnr(pair: Pair) -> float:
-    return decibels(pair.get(mse), 2**pair.reference.planes.bits - 1)
+    if not mean_squared_error:
+        return DECIBEL_CAP
+    return min(10 * math.log10(peak**2 / mean_squared_error), DECIBEL_CAP)

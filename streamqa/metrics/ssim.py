@@ -3,8 +3,6 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from streamqa.metrics.features import Pair
-from streamqa.metrics.kernels.small import small_luma
 from streamqa.metrics.picture import similarity
 
 WINDOW = 11
@@ -41,31 +39,3 @@ def simple_structure(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     x, y = x - x.mean(), y - y.mean()
     products, squares = local_mean(x * y, SIMPLE_SIGMA), local_mean(x * x + y * y, SIMPLE_SIGMA)
     return (2 * products + SIMPLE_STABILITY) / (squares + SIMPLE_STABILITY)
-
-
-def ssim_map(pair: Pair) -> np.ndarray:
-    return np.multiply(*brightness_and_structure(*_lumas(pair)))
-
-
-def ssim_mod_map(pair: Pair) -> np.ndarray:
-    return brightness_and_structure(*_lumas(pair))[1]
-
-
-def ssim_simpl_map(pair: Pair) -> np.ndarray:
-    return simple_structure(*_lumas(pair))
-
-
-def _lumas(pair: Pair) -> tuple[np.ndarray, np.ndarray]:
-    return pair.reference.get(small_luma).astype(float), pair.output.get(small_luma).astype(float)
-
-
-def ssim(pair: Pair) -> float:
-    return ssim_map(pair).mean()
-
-
-def ssim_mod(pair: Pair) -> float:
-    return ssim_mod_map(pair).mean()
-
-
-def ssim_simpl(pair: Pair) -> float:
-    return ssim_simpl_map(pair).mean()

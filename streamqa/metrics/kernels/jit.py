@@ -1,24 +1,131 @@
-"""The one decorator for compiled code."""
+"""`@kernel`: numba code whose warm start does not need numba.
 
+Importing numba and loading a function from its cache takes 0.4 s and 130 MB, in every channel's process. So a child
+process compiles each kernel to self-contained machine code (compiler.py), which is kept on disk (cache.py) and called
+through ctypes, without the GIL.
+
+A kernel is a module-level function. It takes arrays, numbers and named tuples of them by position, returns a number or
+nothing, and may call other kernels. It cannot allocate or raise, and no index is checked.
+"""
+
+import ctypes
+import json
+import os
+import struct
+import subprocess
+import sys
+import threading
 from collections.abc import Callable
+from functools import update_wrapper
+from typing import Annotated, Any, get_args
 
-import numba
-from numba.core import event
+import llvmlite.binding as llvm
+import numpy as np
+
+from streamqa.errors import StreamqaError
+from streamqa.metrics.kernels import cache, target
+
+COMPILING = False  # true in the compiler's process, the only one that may import numba
+
+# Annotates an array that is often a padded view, so that it is not compiled once more when it happens to be dense.
+Strided = Annotated[np.ndarray, "strided"]
+
+_RESULTS: dict[str, Any] = {"float": ctypes.c_double, "int": ctypes.c_int64, "bool": ctypes.c_int64}
+_Entry = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)  # result, error, arguments
+# The child ignores Ctrl-C, which its parent answers with a report on what was measured.
+_COMPILER = f"""
+import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)
+from {__package__} import compiler; compiler.main()
+"""
+_listeners: list[Callable[[], None]] = []
 
 
-def kernel(function: Callable) -> Callable:
-    """Compile on first use. A kernel takes arrays and numbers, returns a number or nothing, and allocates nothing."""
-    return numba.njit(nogil=True, cache=True, error_model="numpy", _nrt=False)(function)
+def kernel(function: Callable) -> Any:
+    if COMPILING:
+        from streamqa.metrics.kernels.compiler import jit
+
+        return jit(function)
+    return update_wrapper(_Kernel(function), function)
 
 
 def on_compile(callback: Callable[[], None]) -> None:
     """Call `callback` whenever a kernel that is not in the cache starts to compile."""
+    _listeners.append(callback)
 
-    class Listener(event.Listener):
-        def on_start(self, _: object) -> None:
-            callback()
 
-        def on_end(self, _: object) -> None:
-            pass
+class _Kernel:
+    def __init__(self, function: Callable) -> None:
+        self._function = function
+        parameters = function.__code__.co_varnames[: function.__code__.co_argcount]
+        self._strided = ["strided" in get_args(function.__annotations__.get(name)) for name in parameters]
+        self._loaded: dict[tuple, _MachineCode] = {}
+        self._lock = threading.Lock()
 
-    event.register("numba:compile", Listener())
+    def __call__(self, *arguments: Any) -> Any:
+        words: list[int] = []
+        kinds = tuple([_flatten(value, words, wide) for value, wide in zip(arguments, self._strided, strict=True)])
+        code = self._loaded.get(kinds) or self._load(kinds)
+        return code.run(struct.pack(f"{len(words)}q", *words))
+
+    def _load(self, kinds: tuple) -> "_MachineCode":
+        with self._lock:
+            if kinds not in self._loaded:
+                name = f"{self._function.__module__}:{self._function.__name__}"
+                request = json.dumps([name, kinds], default=_describe)
+                installation = self._function.__code__.co_filename
+                build = cache.fetch(self._function.__name__, request + installation, lambda: _compile(name, request))
+                self._loaded[kinds] = _MachineCode(build)
+            return self._loaded[kinds]
+
+
+class _MachineCode:
+    def __init__(self, build: cache.Build) -> None:
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target.machine())
+        engine.add_object_file(llvm.ObjectFileRef.from_data(build.code))
+        engine.finalize_object()
+        self._entry = _Entry(engine.get_function_address(build.symbol))
+        engine.detach()  # never freed: another thread may still be in this code while Python exits
+        self._returns = build.returns
+
+    def run(self, words: bytes) -> Any:
+        result = _RESULTS.get(self._returns, ctypes.c_int64)()
+        if self._entry(ctypes.byref(result), ctypes.byref(ctypes.c_void_p()), words):
+            raise RuntimeError("a kernel raised an exception")
+        return None if self._returns == "none" else bool(result.value) if self._returns == "bool" else result.value
+
+
+def _flatten(value: Any, words: list[int], strided: bool = False) -> Any:
+    """Append the value's 64-bit words, and return its kind, which selects the compiled version."""
+    if isinstance(value, np.ndarray):
+        words.append(id(value))
+        return "array", value.dtype, value.ndim, not strided and value.flags.c_contiguous
+    if isinstance(value, tuple):
+        return "tuple", type(value), tuple([_flatten(item, words, strided) for item in value])
+    if isinstance(value, float | np.floating):
+        words.extend(struct.unpack("q", struct.pack("d", value)))
+        return "float"
+    if isinstance(value, int | np.integer | np.bool_):
+        words.append(int(value))
+        return "bool" if isinstance(value, bool | np.bool_) else "int"
+    raise TypeError(f"a kernel cannot take a {type(value).__name__}")
+
+
+def _describe(kind: np.dtype | type) -> str:
+    return kind.str if isinstance(kind, np.dtype) else f"{kind.__module__}:{kind.__name__}"
+
+
+def _compile(name: str, request: str) -> bytes:
+    for listener in _listeners:
+        listener()
+    settings = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_") or "_CPU_" in key}
+    # numba would optimise a function again inside each of its callers; the compiler does it once, at the end.
+    settings |= {"NUMBA_OPT": "0", "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+    command = [sys.executable, "-P", "-c", _COMPILER, request]
+    done = subprocess.run(command, env=settings, stdin=subprocess.DEVNULL, capture_output=True)
+    if done.returncode:
+        log = done.stderr.decode(errors="replace").strip()
+        cause = log.splitlines()[-1] if log else f"the compiler ended with status {done.returncode}"
+        error = StreamqaError(f"could not compile {name}: {cause}")
+        error.add_note(log)
+        raise error
+    return done.stdout

@@ -1,0 +1,104 @@
+"""Reading a decoder's planes in place, whatever their depth and subsampling."""
+
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+import numpy as np
+
+from streamqa.metrics.colour import black_codes
+from streamqa.metrics.features import Features
+from streamqa.metrics.kernels.jit import COMPILING, Strided, kernel
+from streamqa.metrics.kernels.memory import recycled, whole_vectors
+from streamqa.metrics.kernels.target import LANES
+
+if TYPE_CHECKING or COMPILING:
+    from streamqa.metrics.kernels.lanes import address_of, load, load_inside, splat, store
+    from streamqa.metrics.kernels.shuffles import store_doubled
+
+SAMPLE_TYPES = (np.dtype(np.uint8), np.dtype(np.uint16), np.dtype(np.float32))
+
+
+class Coded(NamedTuple):
+    planes: tuple[np.ndarray, ...]  # always three, of one type, with dense rows; grey repeats its one
+    blacks: np.ndarray  # each plane's code in a black picture
+    used: int  # planes
+    shift_across: int  # of the second and third planes
+    shift_down: int
+
+
+StridedCoded = Annotated[Coded, "strided"]
+
+
+def coded(picture: Features) -> Coded:
+    source = picture.planes
+    across, down = source.shift_of(1)
+    if len(source.planes) != (1 if source.model == "grey" else 3):
+        raise ValueError(f"a {source.model} picture cannot have {len(source.planes)} planes")
+    for plane in source.planes[1:]:  # the kernels check no bounds
+        if plane.shape[0] << down < source.height or plane.shape[1] << across < source.width:
+            raise ValueError(f"a plane of shape {plane.shape} cannot cover {source.width}x{source.height}")
+    sample_type = source.planes[0].dtype
+    if sample_type not in SAMPLE_TYPES or any(plane.dtype != sample_type for plane in source.planes):
+        sample_type = np.dtype(np.float32)
+    planes = tuple([_with_dense_rows(plane.astype(sample_type, copy=False)) for plane in source.planes])
+    return Coded((planes * 3)[:3], black_codes(source), len(planes), across, down)
+
+
+def line_length(width: int) -> int:
+    """Of a line that `column_sums` or `weighted_line` may write to."""
+    return whole_vectors(width) + 2 * LANES
+
+
+def _with_dense_rows(plane: np.ndarray) -> np.ndarray:
+    step, misaligned = divmod(plane.strides[1], plane.itemsize)
+    if step == 1 and not misaligned:
+        return plane
+    if step not in (3, 4) or misaligned:
+        return np.ascontiguousarray(plane)
+    dense = recycled(-(-plane.nbytes // 4)).view(plane.dtype)[: plane.size].reshape(plane.shape)
+    _unpack(plane, step, dense)
+    return dense
+
+
+@kernel
+def _unpack(plane: Strided, step: int, dense: np.ndarray) -> None:
+    """One channel of packed RGB. The compiler only vectorises a step that it knows."""
+    for y in range(len(dense)):
+        row, samples = dense[y], address_of(plane, y)
+        if step == 3:
+            for x in range(len(row)):
+                row[x] = samples[3 * x]
+        else:
+            for x in range(len(row)):
+                row[x] = samples[4 * x]
+
+
+@kernel
+def column_sums(picture: Coded, index: int, top: int, bottom: int, line: np.ndarray) -> None:
+    """line[x] = one plane's codes above black, summed over picture rows top to bottom - 1. Chroma is repeated."""
+    plane, width = picture.planes[index], picture.planes[0].shape[1]
+    across, down = (picture.shift_across, picture.shift_down) if index else (0, 0)
+    black = splat(-picture.blacks[index] * (bottom - top))
+    for x in range(0, ((width - 1) >> across) + 1, LANES):
+        sums = black
+        for y in range(top, bottom):
+            sums += load_inside(plane, (y >> down, x))
+        if across == 1:
+            store_doubled(line, 2 * x, sums)
+        else:
+            store(line, x, sums)
+    if across > 1:
+        for x in range(width - 1, 0, -1):
+            line[x] = line[x >> across]
+
+
+@kernel
+def weighted_line(picture: Coded, weights: np.ndarray, y: int, line: np.ndarray, spare: np.ndarray) -> None:
+    """line = row y of the planes' weighted sum, in which black is 0."""
+    width = picture.planes[0].shape[1]
+    for index in range(picture.used):
+        if index == 0 or weights[index]:
+            column_sums(picture, index, y, y + 1, spare)
+            weight = splat(weights[index])
+            for x in range(0, width, LANES):
+                part = weight * load(spare, x)
+                store(line, x, part + load(line, x) if index else part)

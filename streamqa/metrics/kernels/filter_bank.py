@@ -1,0 +1,68 @@
+"""The log-Gabor filters of one picture size, laid out for the kernels.
+
+The spectrum is held in strips: each is LANES rows of vertical frequency, stored as a line along the horizontal one.
+"""
+
+import threading
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from streamqa.metrics import log_gabor
+from streamqa.metrics.kernels.fft_plan import Plan, plan
+from streamqa.metrics.kernels.memory import aligned, whole_vectors
+from streamqa.metrics.kernels.target import LANES
+
+SCALES = len(log_gabor.WAVELENGTHS)
+NEGLIGIBLE = 1e-4  # a filter is taken as 0 on a strip where it never exceeds this; its peak is 1
+TINY = 1e-12  # smaller gains are stored as 0, so that no product is a slow subnormal
+
+_lock = threading.Lock()
+
+
+class FilterBank(NamedTuple):
+    down: Plan
+    across: Plan
+    radial: np.ndarray  # (scale, strip, width, LANES)
+    angular: np.ndarray  # (orientation, strip, width, LANES), with the inverse transform's 1/N
+    needed: np.ndarray  # (orientation, scale, strip)
+    noise_gains: np.ndarray  # per orientation
+
+
+def filter_bank(height: int, width: int) -> FilterBank:
+    with _lock:  # workers all start on the same size at once
+        return _filter_bank(height, width)
+
+
+@lru_cache(maxsize=6)
+def _filter_bank(height: int, width: int) -> FilterBank:
+    u, v = log_gabor.frequency_grid(height, width)
+    quadrant = np.hypot(u[:, : width // 2 + 1], v[: height // 2 + 1])
+    unfold = np.ix_(*(np.minimum(np.arange(length), length - np.arange(length)) for length in (height, width)))
+    bands = [log_gabor.radial(quadrant, wavelength).astype(np.float32)[unfold] for wavelength in log_gabor.WAVELENGTHS]
+    strips = whole_vectors(height) // LANES
+    radial, angular = aligned(SCALES, strips, width, LANES), aligned(log_gabor.ORIENTATIONS, strips, width, LANES)
+    needed = np.zeros((len(angular), SCALES, strips), np.uint8)
+    noise_gains = np.zeros(len(angular))
+    for scale, band in enumerate(bands):
+        radial[scale] = _in_strips(band * (band > TINY))
+    all_bands = sum(bands)
+    for orientation in range(len(angular)):
+        spread = log_gabor.angular(u.astype(np.float32), v.astype(np.float32), orientation)
+        angular[orientation] = _in_strips(spread)
+        needed[orientation] = [(band * angular[orientation]).max(axis=(1, 2)) > NEGLIGIBLE for band in radial]
+        noise_gains[orientation] = _noise_gain(all_bands * spread, bands[0] * spread)
+    angular /= height * width
+    return FilterBank(plan(height), plan(width), radial, angular, needed, noise_gains)
+
+
+def _in_strips(plane: np.ndarray) -> np.ndarray:
+    padded = np.pad(plane, ((0, -len(plane) % LANES), (0, 0)))
+    return padded.reshape(-1, LANES, plane.shape[1]).transpose(0, 2, 1)
+
+
+def _noise_gain(all_scales: np.ndarray, finest: np.ndarray) -> float:
+    """N·Σ(Re ifft2(all_scales))² / Σ finest². By Parseval the first sum is that of the filter's even part."""
+    even = (all_scales + np.roll(all_scales[::-1, ::-1], 1, axis=(0, 1))) / 2
+    return float(np.sum(even**2, dtype=float) / np.sum(finest**2, dtype=float))
