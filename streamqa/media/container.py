@@ -83,11 +83,15 @@ def _named_streams(container: InputContainer, source: Source, streams: list[Vide
     if source.program is not None:
         listed = programmes(container)
         if listed is None:
-            raise StreamqaError(f"{source.label}: #program= needs PyAV 19 (Python 3.12 or later); choose from {choices}")
+            raise StreamqaError(
+                f"{source.label}: #program= needs PyAV 19 (Python 3.12 or later); choose from {choices}"
+            )
         if source.program not in listed:
             raise StreamqaError(f"{source.label}: no such programme; it has {', '.join(map(str, listed)) or 'none'}")
         streams = [stream for stream in streams if stream.index in listed[source.program]]
-    streams = [stream for stream in streams if source.pid in (None, stream.id) and source.stream in (None, stream.index)]
+    streams = [
+        stream for stream in streams if source.pid in (None, stream.id) and source.stream in (None, stream.index)
+    ]
     if not streams:
         raise StreamqaError(f"{source.label}: no such video stream; it has {choices}")
     return streams

@@ -101,7 +101,12 @@ def compact_copy(packet: av.Packet) -> av.Packet:
         return packet
     copy = av.Packet(packet.size)
     copy.update(memoryview(packet))
-    copy.pts, copy.dts, copy.is_keyframe, copy.is_corrupt = packet.pts, packet.dts, packet.is_keyframe, packet.is_corrupt
+    copy.pts, copy.dts, copy.is_keyframe, copy.is_corrupt = (
+        packet.pts,
+        packet.dts,
+        packet.is_keyframe,
+        packet.is_corrupt,
+    )
     copy.duration = packet.duration or 0
     for side_data in packet.iter_sidedata():
         copy.set_sidedata(side_data)

@@ -61,6 +61,10 @@ class Look:
     orientation: Orientation
     crop: tuple[int, int, int, int] | None
 
+    @property
+    def has_matrix(self) -> bool:
+        return _layout(self.pixel_format).model == "ycbcr"
+
 
 def look_of(frame: av.VideoFrame, source: Source, codec: str, sample_aspect: Fraction) -> Look:
     orientation = _orientation(frame)
@@ -103,9 +107,10 @@ def planes_of(frame: av.VideoFrame, look: Look) -> Planes:
         arrays = [arrays[2], arrays[0], arrays[1]]  # FFmpeg keeps G, B, R
     arrays = arrays[: 1 if layout.model == "grey" else 3]
     shift = layout.chroma_shift
+    if look.orientation.transpose and shift[0] != shift[1]:  # turned, such chroma has no format of its own
+        arrays, shift = _full_chroma(arrays, shift), (0, 0)
     if look.orientation:
         arrays = [look.orientation.apply(array) for array in arrays]
-        shift = shift[::-1] if look.orientation.transpose else shift
     matrix: Any = look.matrix or default_matrix(look.width, look.height)
     planes = Planes(tuple(arrays), layout.model, layout.bits, look.full_range, matrix, shift)
     if look.crop:
@@ -125,18 +130,32 @@ def plane_arrays(frame: av.VideoFrame, bits: int) -> list[np.ndarray]:
     ]
 
 
+def frame_of(picture: Planes) -> av.VideoFrame:
+    """A copy for FFmpeg's filters, untagged and with the planes in their own order."""
+    model = "grey" if picture.model == "grey" else "ycbcr"
+    frame = av.VideoFrame(picture.width, picture.height, planar_format(model, picture.bits, picture.chroma_shift) or "")
+    for target, plane in zip(plane_arrays(frame, picture.bits), picture.planes, strict=True):
+        target[:] = plane
+    return frame
+
+
 def cropped(planes: Planes, x: int, y: int, width: int, height: int) -> Planes:
     if (x, y, width, height) == (0, 0, planes.width, planes.height):
         return planes
-    luma, *chroma = planes.planes
-    shift_x, shift_y = planes.chroma_shift
-    if x % (1 << shift_x):  # the cut goes through chroma samples
-        chroma, shift_x = [plane.repeat(1 << shift_x, axis=1) for plane in chroma], 0
-    if y % (1 << shift_y):
-        chroma, shift_y = [plane.repeat(1 << shift_y, axis=0) for plane in chroma], 0
+    (luma, *chroma), (shift_x, shift_y) = planes.planes, planes.chroma_shift
+    if x % (1 << shift_x) or y % (1 << shift_y):  # the cut goes through chroma samples
+        (luma, *chroma), shift_x, shift_y = _full_chroma(list(planes.planes), planes.chroma_shift), 0, 0
     rows, columns = slice(y >> shift_y, -(-(y + height) >> shift_y)), slice(x >> shift_x, -(-(x + width) >> shift_x))
     arrays = (luma[y : y + height, x : x + width], *(plane[rows, columns] for plane in chroma))
     return replace(planes, planes=arrays, chroma_shift=(shift_x, shift_y))
+
+
+def _full_chroma(planes: list[np.ndarray], shift: tuple[int, int]) -> list[np.ndarray]:
+    height, width = planes[0].shape
+    return [
+        planes[0],
+        *(plane.repeat(1 << shift[0], 1).repeat(1 << shift[1], 0)[:height, :width] for plane in planes[1:]),
+    ]
 
 
 @dataclass(frozen=True)

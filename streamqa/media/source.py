@@ -31,6 +31,7 @@ class Source:
     range: str | None = None  # "full" or "limited"
     matrix: str | None = None  # "601", "709" or "2020"
     crop: tuple[int, int, int, int] | None = None  # width, height, x, y
+    secrets: tuple[str, ...] = ()  # to be hidden wherever they stand
 
     def __repr__(self) -> str:
         return f"Source({self.label!r})"
@@ -53,7 +54,7 @@ class Source:
     @property
     def label(self) -> str:
         """The source on one line and without its secrets."""
-        shown = split_secrets(self.location)[0] if self.scheme else self.location
+        shown = self._without_secrets(split_secrets(self.location)[0] if self.scheme else self.location)
         return _printable(f"{shown}#{self.settings_text}" if self.settings_text else shown)
 
     @property
@@ -70,27 +71,40 @@ class Source:
 
     def scrub(self, message: str) -> str:
         """A message from FFmpeg or a relay, fit to show."""
-        return _printable(scrub(message, self.location) if self.scheme else redact(message))
+        return _printable(self._without_secrets(scrub(message, self.location) if self.scheme else redact(message)))
+
+    def _without_secrets(self, text: str) -> str:
+        for secret in sorted(filter(None, self.secrets), key=len, reverse=True):
+            text = text.replace(secret, MASK)
+        return text
 
 
-def parse_source(text: str | os.PathLike[str]) -> Source:
+def parse_source(text: str | os.PathLike[str], folder: Path | None = None, secrets: tuple[str, ...] = ()) -> Source:
+    """A relative path starts at `folder`. `secrets` are parts of the text that must never be shown."""
     text = os.fspath(text)
     if not text or "\0" in text:
         raise StreamqaError("a source is empty" if not text else "a source holds a NUL character")
     location, hash_sign, settings_text = text.rpartition("#")
-    if os.path.exists(text) or not hash_sign or not location or not _SETTINGS.fullmatch(settings_text):
+    if (
+        os.path.exists(os.path.join(folder or "", text))
+        or not hash_sign
+        or not location
+        or not _SETTINGS.fullmatch(settings_text)
+    ):
         location, settings_text = text, ""
-    url = None if os.path.exists(location) else _SCHEME.match(location)
+    url = None if os.path.exists(os.path.join(folder or "", location)) else _SCHEME.match(location)
     scheme = url.group(1).lower() if url else ""
     if scheme == "file":
         location, scheme = location[len("file://") :] or ".", ""
     elif scheme:
         location = scheme + location[len(scheme) :]
+    if folder and not scheme and location != STANDARD_INPUT:
+        location = os.path.join(folder, location)
     try:
         settings = dict(_parse_setting(setting) for setting in settings_text.split("&") if setting)
     except ValueError as error:
-        raise StreamqaError(f"{Source(location, scheme).label}: {error}") from None
-    return Source(location, scheme, settings_text, **settings)
+        raise StreamqaError(f"{Source(location, scheme, secrets=secrets).label}: {error}") from None
+    return Source(location, scheme, settings_text, secrets=secrets, **settings)
 
 
 def _printable(text: str) -> str:

@@ -1,5 +1,6 @@
 """Where PyAV 18 and 19 differ."""
 
+import warnings
 from fractions import Fraction
 from typing import Any
 
@@ -10,6 +11,9 @@ _MAJOR = int(av.__version__.partition(".")[0])
 
 # PyAV 18 refuses a file whose tags are not UTF-8 unless told otherwise; 19 has no such argument.
 LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if _MAJOR < 19 else {}
+
+# PyAV 19 warns of each option that the demuxer leaves unused, but which demuxer runs is known only after opening.
+warnings.filterwarnings("ignore", message="The demuxer did not use these options")
 
 
 def fraction(rational: Any) -> Fraction | None:

@@ -5,12 +5,22 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from streamqa.align.events import EVENT_KINDS, REFERENCE, STATUSES, Event
+
 if TYPE_CHECKING:
     from streamqa.metrics.features import Features
 
-REFERENCE = "reference"  # the reference's name among the inputs
-STATUSES = ("matched", "repeated", "black", "foreign")
-EVENT_KINDS = ("drop", "repeat", "freeze", "black", "foreign", "dip", "decode_error", "format_change", "input_lost")
+__all__ = [
+    "EVENT_KINDS",
+    "REFERENCE",
+    "STATUSES",
+    "Event",
+    "FrameResult",
+    "InputStatus",
+    "OutputStatus",
+    "Pair",
+    "RunStatus",
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,27 +49,6 @@ class FrameResult:
     arrival: float | None = None  # live only: `time.monotonic()` when the frame's packet came
     delay: float | None = None  # live only: its arrival minus its reference frame's, smoothed
     pair: Pair | None = None  # on scored frames, and on the other statuses where a reference picture was due
-
-
-@dataclass(frozen=True, slots=True)
-class Event:
-    """Something that happened to an output, placed on that output's timeline.
-
-    An event that lasts may come twice with one `serial`: `active` as soon as it is certain, and again when it is over.
-    Every event comes exactly once with `active` false, by the end of the run at the latest.
-    """
-
-    output: str
-    serial: int  # unique within a run
-    kind: str  # one of EVENT_KINDS
-    frame: int
-    frames: int
-    time: float
-    duration: float
-    active: bool = False
-    input: str | None = None  # for decode_error, format_change and input_lost: REFERENCE or the output's name
-    detail: str = ""
-    arrival: float | None = None  # live only: `time.monotonic()` at the event's start
 
 
 @dataclass(frozen=True)
@@ -98,3 +87,4 @@ class RunStatus:
     outputs: tuple[OutputStatus, ...]
     lag: float = 0.0  # live only: seconds that the analysis runs behind the inputs
     overloaded: bool = False  # live only: even decoding cannot keep up, so the run has had to resynchronise
+    stalled: float = 0.0  # seconds that the longest-busy thread has spent on one piece of work; waiting is not work

@@ -1,0 +1,69 @@
+"""Turns timestamps that may be missing, rounded, wrapped or reset into time that runs on."""
+
+_LONGEST_GAP_SECONDS = 10.0  # in a stream that may jump; FFmpeg draws the line at the same place
+_ROUNDING_SECONDS = 0.0011  # Matroska and FLV count milliseconds, and a remux keeps their error
+_STEADY_FRAMES = 8
+_DEFAULT_PERIOD = 1 / 25
+_PLAUSIBLE_PERIODS = (1 / 1001, 10.0)
+
+
+class Clock:
+    """One input's timeline, in seconds from its first picture."""
+
+    def __init__(self) -> None:
+        self.period = _DEFAULT_PERIOD  # the usual seconds per frame
+        self.after_gap = False  # whether a steady stream skipped just before the latest picture
+        self._time: float | None = None
+        self._stamp: float | None = None
+        self._arrival: float | None = None
+        self._rounding = 0.0
+        self._may_jump = False
+        self._error = 0.0  # how far snapping has taken us from the timestamps
+        self._step = 0.0
+        self._steady = 0  # equal steps in a row
+        self._distrust = 0
+
+    def connect(self, declared_rate: float | None, tick: float, may_jump: bool) -> None:
+        """A stream begins, whose timestamps have nothing to do with any before."""
+        if declared_rate and _PLAUSIBLE_PERIODS[0] <= 1 / declared_rate <= _PLAUSIBLE_PERIODS[1]:
+            self.period = self._step = 1 / declared_rate
+        self._stamp, self._rounding, self._may_jump = None, max(1.5 * tick, _ROUNDING_SECONDS), may_jump
+
+    def tick(self, stamp: float | None, arrival: float | None = None) -> float:
+        """The time of the next picture in display order."""
+        step = None if stamp is None or self._stamp is None else stamp - self._stamp
+        waited = arrival - self._arrival if arrival is not None and self._arrival is not None else 0.0
+        self._stamp, self._arrival = stamp, arrival
+        if self._time is None:
+            self._time = 0.0
+            return 0.0
+        steady = self._steady >= _STEADY_FRAMES
+        if step is None or step <= 0 or (step > _LONGEST_GAP_SECONDS and (self._may_jump or steady)):
+            # Timestamps in decoding order go back and forth, so distrust the next few too.
+            self._distrust = 3 if step is not None else 0
+            step = max(round(waited / self.period), 1) * self.period if waited > 0.5 else self.period
+        elif self._distrust:
+            self._distrust -= 1
+            step = self.period
+        else:
+            step = self._snapped(step)
+        self.after_gap = steady and step > 1.75 * self.period
+        self._learn(step)
+        self._time += step
+        return self._time
+
+    def _snapped(self, step: float) -> float:
+        """Whole frame periods, as long as that stays within the timestamps' rounding."""
+        snapped = max(round(step / self.period), 1) * self.period
+        error = self._error + snapped - step
+        if abs(error) > min(self._rounding, self.period / 8):
+            self._error = 0.0
+            return step
+        self._error = error
+        return snapped
+
+    def _learn(self, step: float) -> None:
+        self._steady = self._steady + 1 if abs(step - self._step) < 0.1 * step else 0
+        self._step = step
+        if self._steady >= _STEADY_FRAMES and abs(step - self.period) > 0.1 * step:  # the declared rate was nonsense
+            self.period = step

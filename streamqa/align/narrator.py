@@ -1,0 +1,185 @@
+"""Turns the decided path into frame statuses and time events: what the frame rates explain is no event."""
+
+import math
+from dataclasses import dataclass, replace
+
+from streamqa.align.compare import change
+from streamqa.align.decision import Decision
+from streamqa.align.events import Event, Place, Spell
+from streamqa.align.path import Kind, Step
+from streamqa.align.tracker import Sighting, Tracker
+
+FREEZE_SECONDS = 0.5
+_HOLE_SECONDS = 1.0  # a shorter gap in the timestamps is a variable frame rate
+_CERTAIN_FRAMES = 3  # of black or foreign pictures, before the event is announced
+
+
+@dataclass(frozen=True, slots=True)
+class _Anchor:
+    """The last frame that showed the programme."""
+
+    step: Step
+    time: float
+    ref_time: float
+    ref_until: float
+    since: float  # when that reference item first appeared
+
+
+@dataclass
+class _Gap:
+    """A run of frames that do not show the programme."""
+
+    kind: Kind
+    certain: bool
+    spell: Spell | None = None
+    inside: Event | None = None  # the part of it during which the reference had pictures
+    moved: bool = False
+
+
+class Narrator:
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._anchor: _Anchor | None = None
+        self._gap: _Gap | None = None
+        self._was_certain = False
+        self._jumped_seconds = 0.0
+        self.timestamp_jumps = 0
+        self.unshown_frames = 0  # of the reference, in gaps of the output's timestamps
+
+    def tell(self, tracker: Tracker, sighting: Sighting, step: Step) -> list[Decision | Event]:
+        reference, output, item = tracker.reference, tracker.output, sighting.item
+        frame, anchor = output.frame(item), self._anchor
+        flows = step.kind is Kind.SHOW and anchor is not None and self._gap is None
+        if (
+            flows
+            and anchor
+            and sighting.period >= FREEZE_SECONDS
+            and frame.after_gap
+            and step.branch != anchor.step.branch
+        ):
+            self._jumped_seconds += sighting.period / tracker.lock.speed - output.period(item)
+            self.timestamp_jumps += 1
+            anchor = self._anchor = _ran_on(anchor, sighting.period - tracker.lock.speed * output.period(item))
+        place = Place(self._name, item, output.time(item) - self._jumped_seconds, output.period(item), frame.arrival)
+        due = step.shown if step.kind is Kind.SHOW else reference.at(sighting.time + (step.low + step.high) / 2)
+        assert due is not None
+        events = self._close_gap(tracker, resumed=True) if self._gap and self._gap.kind is not step.kind else []
+        dropped = 0
+        if step.kind is Kind.SHOW:
+            again = flows and anchor is not None and anchor.step.shown == due
+            status = "repeated" if again else "matched"
+            if anchor and self._was_certain and (event := self._jump(tracker, sighting, step, place, flows)):
+                events.append(event)
+                dropped = event.frames if event.kind == "drop" else 0
+            since = anchor.since if again and anchor else sighting.time
+            self._anchor = _Anchor(step, sighting.time, reference.time(due), reference.until(due), since)
+            self._was_certain = sighting.certain
+        else:
+            status = "repeated" if step.kind is Kind.HOLD else step.kind.value
+            events += self._extend_gap(tracker, sighting, step, place, due)
+        decision = Decision(
+            place,
+            status,
+            output.pick(item),
+            reference.pick(due) if reference.holds(due) else None,
+            step.shown if step.kind in (Kind.SHOW, Kind.HOLD) else None,
+            sighting.view,
+            sighting.error,
+            dropped,
+        )
+        return [*events, decision]
+
+    def finish(self, tracker: Tracker) -> list[Event]:
+        """The output has ended, or nothing more is known of its place."""
+        events = self._close_gap(tracker, resumed=False)
+        self._anchor = None
+        return events
+
+    def _jump(self, tracker: Tracker, sighting: Sighting, step: Step, place: Place, flows: bool) -> Event | None:
+        """The drop or repeat just before a frame that shows the programme, if there is one."""
+        reference, anchor = tracker.reference, self._anchor
+        assert anchor and anchor.step.shown is not None and step.shown is not None
+        advance, ref_time, ref_period = (
+            step.shown - anchor.step.shown,
+            reference.time(step.shown),
+            reference.period(step.shown),
+        )
+        if advance < 0:
+            return place.event("repeat", 1 - advance, detail=f"went back {anchor.ref_time - ref_time:.2f} s")
+        if advance <= 1:
+            return None
+        missing = 0
+        frame = tracker.output.frame(sighting.item)
+        if flows and frame.after_gap and (step.branch == anchor.step.branch or frame.damaged):
+            missing = advance - max(round(tracker.lock.speed * place.period / ref_period), 1)
+            if not (frame.damaged or (sighting.period >= _HOLE_SECONDS and self._moved(tracker, sighting, step.shown))):
+                self.unshown_frames += max(missing, 0)
+                return None
+        elif step.branch != anchor.step.branch:
+            late = ref_time - (sighting.time + anchor.step.high)  # beyond the last item that the timestamps allow
+            beyond_any_cadence = ref_time - anchor.ref_time - (sighting.time - anchor.time) > 0.9 * ref_period
+            slack = self._slack(tracker, sighting, step.shown)
+            if late > slack if slack else late > 0.1 * ref_period or (beyond_any_cadence and late > -0.5 * ref_period):
+                expected = reference.at(sighting.time + (anchor.step.low + anchor.step.high) / 2)
+                missing = step.shown - max(expected, anchor.step.shown + (not flows))
+        if missing <= 0 or reference.frame(step.shown).damaged:
+            return None
+        return replace(place.event("drop", missing), duration=missing * ref_period)
+
+    def _slack(self, tracker: Tracker, sighting: Sighting, item: int) -> float:
+        """Converters place the frames of a variable-rate reference loosely: by this many seconds."""
+        reference = tracker.reference
+        periods = [
+            reference.until(near) - reference.time(near) for near in range(item - 8, item + 4) if reference.holds(near)
+        ]
+        if not periods or max(periods) < 1.25 * min(periods):
+            return 0.0
+        return 2.5 * max(sighting.period, min(periods))
+
+    def _moved(self, tracker: Tracker, sighting: Sighting, item: int) -> bool:
+        """Whether the reference has visibly changed since the anchor."""
+        shown = self._anchor.step.shown if self._anchor else None
+        before, now = None if shown is None else tracker.grid(shown), tracker.grid(item)
+        return before is not None and now is not None and change(before, now) > sighting.noise + 0.1
+
+    def _extend_gap(self, tracker: Tracker, sighting: Sighting, step: Step, place: Place, due: int) -> list[Event]:
+        gap = self._gap = self._gap or _Gap(step.kind, self._was_certain)
+        inside = tracker.reference.holds(due)
+        if gap.spell is None:
+            if not inside:
+                return []
+            gap.spell = Spell(place, "freeze" if step.kind is Kind.HOLD else step.kind.value)
+        gap.spell.extend_to(place)
+        if not inside:
+            return []
+        gap.inside = gap.spell.event
+        if step.kind is not Kind.HOLD:
+            return gap.spell.announce() if gap.inside.frames >= _CERTAIN_FRAMES else []
+        anchor = self._anchor
+        if anchor and not gap.moved:
+            # One more showing of a frame than usual may be the cadence of a higher frame rate.
+            allowed = math.ceil((anchor.ref_until - anchor.ref_time) / sighting.period - 0.01) * sighting.period
+            overdue = sighting.time - anchor.since > allowed - sighting.period / 2 + self._slack(tracker, sighting, due)
+            gap.moved = overdue and self._moved(tracker, sighting, max(due, (anchor.step.shown or 0) + 1))
+        return gap.spell.announce() if gap.moved and gap.certain and _is_freeze(gap.inside) else []
+
+    def _close_gap(self, tracker: Tracker, resumed: bool) -> list[Event]:
+        gap, self._gap = self._gap, None
+        if gap is None or gap.spell is None or gap.inside is None:
+            return []
+        event = gap.spell.event if resumed and tracker.leader.kind is Kind.SHOW else gap.inside
+        if gap.kind is not Kind.HOLD:
+            return [event]
+        if not (gap.moved and gap.certain):
+            return []
+        return [event if _is_freeze(event) else replace(event, kind="repeat")]
+
+
+def _is_freeze(event: Event) -> bool:
+    return event.duration >= FREEZE_SECONDS - 1e-6
+
+
+def _ran_on(anchor: _Anchor, seconds: float) -> _Anchor:
+    """The anchor as if the output's timestamps had not just jumped by that much."""
+    step = replace(anchor.step, low=anchor.step.low - seconds, high=anchor.step.high - seconds)
+    return replace(anchor, step=step, time=anchor.time + seconds, since=anchor.since + seconds)

@@ -1,0 +1,160 @@
+"""One input's fingerprints, numbered in frames or in fields."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Protocol
+
+import numpy as np
+
+from streamqa.align.fingerprint import Fingerprint
+
+_TIME = attrgetter("time")
+_SLACK_SECONDS = 1e-7  # for rounding in sums of periods
+MAX_HELD_FRAMES = 40_000  # bounds memory where timestamps claim absurd rates
+
+
+class Interrupted(Exception):
+    """A live input went down or skipped ahead, so whatever was known about its delay is void."""
+
+
+class Supply(Protocol):
+    """Where fingerprints come from, in order."""
+
+    live: bool
+
+    def take(self, wait: bool = True) -> Fingerprint | None:
+        """The next one; None at the end or, without `wait`, if a live input has not sent it yet."""
+
+
+class Track:
+    """The fingerprints that one aligner holds of one input."""
+
+    def __init__(self, supply: Supply) -> None:
+        self.supply = supply
+        self.frames: list[Fingerprint] = []
+        self.first = 0
+        self.ended = False
+
+    @property
+    def end(self) -> int:
+        return self.first + len(self.frames)
+
+    def pull(self, wait: bool = True) -> bool:
+        fingerprint = None if self.ended else self.supply.take(wait)
+        if fingerprint is None:
+            self.ended = wait or not self.supply.live
+            return False
+        if not self.frames:
+            self.first = fingerprint.index
+        self.frames.append(fingerprint)
+        return True
+
+    def extend_to(self, time: float) -> None:
+        """Read on to that time, but never wait for a live input."""
+        while (not self.frames or self.frames[-1].time < time) and len(self.frames) < MAX_HELD_FRAMES:
+            if not self.pull(wait=False):
+                return
+
+    def forget_before(self, time: float) -> None:
+        count = max(bisect_right(self.frames, time, key=_TIME) - 1, len(self.frames) - MAX_HELD_FRAMES * 3 // 4)
+        if count > 0:
+            del self.frames[:count]
+            self.first += count
+
+    def clear(self) -> None:
+        self.first = self.end
+        self.frames.clear()
+
+
+@dataclass(frozen=True)
+class Scan:
+    """How an input's frames are read: whole, as their first field alone, or as two fields in turn."""
+
+    first_field: int | None = None  # 0 top, 1 bottom, None for whole frames
+    split: bool = False
+    film: bool = False  # fields come in twos and threes from one picture, so they can be woven again
+
+
+WHOLE = Scan()
+
+
+@dataclass(frozen=True, slots=True)
+class Pick:
+    """One item of an input: a frame, or one of its fields."""
+
+    item: int
+    time: float
+    frame: Fingerprint
+    scan: Scan
+    field: int | None
+    neighbours: tuple[Fingerprint, Fingerprint]  # the frames before and after it, or itself where there is none
+
+
+class Timeline:
+    """A track read with one scan. Its items are frames, or fields where it is split."""
+
+    def __init__(self, track: Track, scan: Scan = WHOLE) -> None:
+        self.track = track
+        self.scan = scan
+        self.shift = int(scan.split)  # item >> shift is its frame
+
+    @property
+    def first(self) -> int:
+        return self.track.first << self.shift
+
+    @property
+    def end(self) -> int:
+        return self.track.end << self.shift
+
+    def holds(self, item: int) -> bool:
+        return 0 <= (item >> self.shift) - self.track.first < len(self.track.frames)
+
+    def frame(self, item: int) -> Fingerprint:
+        return self.track.frames[(item >> self.shift) - self.track.first]
+
+    def field(self, item: int) -> int | None:
+        return None if self.scan.first_field is None else self.scan.first_field ^ (item & self.shift)
+
+    def thumb(self, item: int) -> np.ndarray:
+        return self.frame(item).thumb(self.field(item))
+
+    def pick(self, item: int) -> Pick:
+        frame, stride = self.frame(item), 1 << self.shift
+        before, after = (self.frame(near) if self.holds(near) else frame for near in (item - stride, item + stride))
+        return Pick(item, self.time(item), frame, self.scan, self.field(item), (before, after))
+
+    def period(self, item: int) -> float:
+        return self.frame(item).period / (1 + self.shift)
+
+    def time(self, item: int) -> float:
+        frame = self.frame(item)
+        return frame.time + frame.period / 2 if item & self.shift else frame.time
+
+    def until(self, item: int) -> float:
+        """When the item gives way to the next."""
+        return self.time(item + 1) if self.holds(item + 1) else self.time(item) + self.period(item)
+
+    def at(self, time: float) -> int:
+        """The item on show at that time: `first - 1` before those held, `end` after them."""
+        time += _SLACK_SECONDS
+        position = bisect_right(self.track.frames, time, key=_TIME) - 1
+        if position < 0:
+            return self.first - 1
+        item = (self.track.first + position) << self.shift
+        if self.shift and time >= self.time(item + 1):
+            item += 1
+        return item + 1 if item == self.end - 1 and time >= self.until(item) else item
+
+    def reach(self, item: int) -> bool:
+        """Read on to the item, waiting if need be. False if the input ends first."""
+        while item >= self.end:
+            if not self.track.pull():
+                return False
+        return True
+
+    def reach_time(self, time: float) -> None:
+        track = self.track
+        while (not track.frames or track.frames[-1].time <= time) and len(track.frames) < MAX_HELD_FRAMES:
+            if not track.pull():
+                return

@@ -1,0 +1,80 @@
+"""Whole pictures from single fields."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import av
+import numpy as np
+
+from streamqa.media.picture import frame_of, plane_arrays
+from streamqa.metrics.planes import Planes
+
+
+class Deinterlacer:
+    """FFmpeg's bwdif. Cheapest when it is asked for frames in order."""
+
+    def __init__(self) -> None:
+        self._graph: av.filter.Graph | None = None
+        self._layout: tuple | None = None
+        self._pushed = 0
+        self._index: int | None = None
+        self._pictures: list[Planes] = []
+
+    def picture(self, index: int, frames: tuple[Planes, Planes, Planes], first_field: int, field: int) -> Planes:
+        """One field of frame `index`, given that frame between its two neighbours."""
+        own = frames[1]
+        layout = _layout(own), first_field
+        if layout != self._layout or index != self._index:
+            follows = layout == self._layout and self._index == index - 1
+            for picture in frames[2:] if follows else frames:
+                frame = frame_of(picture if _layout(picture) == layout[0] else own)
+                if layout != self._layout:
+                    self._open(frame, first_field)
+                    self._layout = layout
+                made = self._push(frame)
+            self._index = index
+            self._pictures = [replace(own, planes=tuple(plane_arrays(frame, own.bits))) for frame in made]
+        return self._pictures[field != first_field]
+
+    def _open(self, frame: av.VideoFrame, first_field: int) -> None:
+        graph = self._graph = av.filter.Graph()
+        graph.threads = 1
+        source = graph.add_buffer(
+            width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1, 25)
+        )
+        bwdif = graph.add("bwdif", f"mode=send_field:deint=all:parity={('tff', 'bff')[first_field]}")
+        graph.link_nodes(source, bwdif, graph.add("format", frame.format.name), graph.add("buffersink")).configure()
+
+    def _push(self, frame: av.VideoFrame) -> list[av.VideoFrame]:
+        """Both fields of the frame before this one."""
+        assert self._graph is not None
+        frame.pts, self._pushed = self._pushed, self._pushed + 1
+        self._graph.vpush(frame)
+        made = []
+        while True:
+            try:
+                made.append(self._graph.vpull())
+            except av.BlockingIOError:
+                return made
+
+
+def field_matched(own: Planes, field: int, partners: list[Planes]) -> Planes:
+    """The field woven with the opposite field of whichever partner leaves the least combing."""
+    luma = own.planes[0]
+
+    def combing(partner: Planes) -> float:
+        between = partner.planes[0][field + 1 : -1 : 2, ::4].astype(np.int32)
+        above, below = luma[field:-2:2, ::4], luma[field + 2 :: 2, ::4]
+        return float(np.abs(2 * between - above - below).mean())
+
+    partner = min((partner for partner in partners if _layout(partner) == _layout(own)), key=combing, default=own)
+    if partner is own:
+        return own
+    planes = tuple(plane.copy() for plane in own.planes)
+    for plane, other in zip(planes, partner.planes, strict=True):
+        plane[1 - field :: 2] = other[1 - field :: 2]
+    return replace(own, planes=planes)
+
+
+def _layout(picture: Planes) -> tuple:
+    return picture.width, picture.height, picture.model, picture.bits, picture.chroma_shift

@@ -1,0 +1,115 @@
+"""Puts into words how two pictures were made comparable."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from streamqa.align.region import Region
+from streamqa.align.timeline import Scan
+from streamqa.media.picture import Look
+from streamqa.pipeline.notes import Notes
+
+TOPIC = "setup: "
+_SIDES = ("reference", "output")
+_FIELDS = ("top", "bottom")
+_SHAPE_TOLERANCE = 0.03  # 704 and 720 pixels both stand for a whole SD line
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Each pair is the reference's, then the output's."""
+
+    looks: tuple[Look, Look]
+    region: Region
+    scans: tuple[Scan, Scan]
+    first_fields: tuple[int | None, int | None]  # as tagged
+
+
+def describe(setup: Setup, notes: Notes) -> None:
+    if notes.keeps_only_current:
+        notes.withdraw(TOPIC)
+    for text in (*_turns(setup), *_fields(setup), *_geometry(setup), *_colour(*setup.looks)):
+        notes.adjust(text, TOPIC + text)
+    for text in _doubts(setup):
+        notes.warn(text, TOPIC + text)
+
+
+def _turns(setup: Setup) -> Iterator[str]:
+    for side, look in zip(_SIDES, setup.looks, strict=True):
+        if look.orientation:
+            yield f"{side} {look.orientation}, as its tag says"
+        if look.crop:
+            yield "{} cropped to {}x{} at {},{}, as asked".format(side, *look.crop)
+
+
+def _fields(setup: Setup) -> Iterator[str]:
+    for side, scan in zip(_SIDES, setup.scans, strict=True):
+        if scan.first_field is None:
+            continue
+        order = _FIELDS[scan.first_field]
+        if scan.film:
+            yield f"{side} field-matched to undo 3:2 telecine; its frame numbers count fields"
+        elif scan.split:
+            yield f"{side} deinterlaced to a picture per field (bwdif, {order} field first); its frame numbers count fields"
+        else:
+            yield f"{side} deinterlaced to a picture per frame (bwdif, {order} field)"
+
+
+def _geometry(setup: Setup) -> Iterator[str]:
+    rects, (reference, output) = (setup.region.reference, setup.region.output), setup.looks
+    (ref_x, ref_y, *ref_size), (x, y, *size) = rects
+    if (
+        size == ref_size
+        and (reference.width, reference.height) == (output.width, output.height)
+        and (x, y) != (ref_x, ref_y)
+    ):
+        yield f"output shifted by {x - ref_x:+d},{y - ref_y:+d} pixels; scored the common {size[0]}x{size[1]}"
+    else:
+        for side, look, (left, top, width, height) in zip(_SIDES, setup.looks, rects, strict=True):
+            if (width, height) != (look.width, look.height):
+                why = "the rest is bars or padding" if side == "output" else "the output lacks the rest"
+                yield f"cropped the {side} from {look.width}x{look.height} to {width}x{height} at {left},{top}: {why}"
+    if size != ref_size:
+        woven = None not in setup.first_fields and setup.scans[1].first_field is None
+        yield "scaled {}x{} to {}x{} (bicubic{})".format(*size, *ref_size, ", fields apart" if woven else "")
+    if reference.sample_aspect != output.sample_aspect:
+        aspects = [f"{look.sample_aspect.numerator}:{look.sample_aspect.denominator}" for look in setup.looks]
+        yield f"compared in the reference's shape (pixel aspect {aspects[0]}; the output's is {aspects[1]})"
+
+
+def _colour(reference: Look, output: Look) -> Iterator[str]:
+    if reference.pixel_format.replace("yuvj", "yuv") != output.pixel_format.replace("yuvj", "yuv"):
+        yield f"compared {output.pixel_format} with the reference's {reference.pixel_format} on one scale"
+    if reference.full_range != output.full_range:
+        ranges = ["full" if look.full_range else "limited" for look in (output, reference)]
+        yield "converted {} range to the reference's {} range".format(*ranges)
+    if reference.matrix and output.matrix and reference.matrix != output.matrix:
+        yield f"converted the {_matrix_name(output.matrix)} matrix to the reference's {_matrix_name(reference.matrix)}"
+    for side, look, other in (("reference", reference, output), ("output", output, reference)):
+        if look.has_matrix and not look.matrix and other.matrix:
+            yield f"{side} has no matrix tag; took the other side's {_matrix_name(other.matrix)}"
+    if reference.transfer == output.transfer != "SDR":
+        yield f"both are {reference.transfer} HDR; scored on their code values"
+
+
+def _doubts(setup: Setup) -> Iterator[str]:
+    reference, output = setup.looks
+    if reference.transfer != output.transfer:
+        yield (
+            f"the transfer differs: {reference.transfer} in the reference, {output.transfer} in the output. "
+            "Code values are compared with no tone mapping, so the scores also count that difference"
+        )
+    shapes = [
+        rect[2] * float(look.sample_aspect) / rect[3]
+        for rect, look in zip((setup.region.reference, setup.region.output), setup.looks, strict=True)
+    ]
+    if abs(shapes[1] / shapes[0] - 1) > _SHAPE_TOLERANCE:
+        yield f"the output is shown stretched, at {shapes[1]:.2f}:1 for {shapes[0]:.2f}:1; the scores do not see that"
+    for side, scan, tagged in zip(_SIDES, setup.scans, setup.first_fields, strict=True):
+        if scan.split and tagged is not None and scan.first_field != tagged:
+            yield f"the {side}'s field order is tagged {_FIELDS[tagged]} first, but its motion runs the other way"
+    if None not in setup.first_fields and len(set(setup.first_fields)) > 1 and not setup.scans[1].split:
+        yield "the output's field order differs from the reference's; compared as coded, which does not see judder"
+
+
+def _matrix_name(matrix: str) -> str:
+    return {"fcc": "FCC", "240": "SMPTE 240M"}.get(matrix, f"BT.{matrix}")

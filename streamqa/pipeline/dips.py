@@ -1,0 +1,76 @@
+"""Finds where a metric falls far below its own recent level, or below a threshold."""
+
+from collections import deque
+
+from streamqa.align.events import Event, Place, Spell
+from streamqa.metrics.registry import Metric
+
+_MEMORY_SECONDS = 30.0  # also how long a lower level lasts before it is the new normal
+_LEAST_HISTORY = 8  # scores
+_RECOVERY_SECONDS = 0.5
+_REFRESH_SCORES = 16
+# The margin, tuned so that cuts between easy and hard scenes of the clips in benchmarks/pairing.py are no dips.
+_MARGIN_BANDS = 2.0  # widths of the metric's band for "good"
+_MARGIN_LOSSES = 1.5  # or so many times the usual distance from perfect, if that is more
+
+
+class DipWatch:
+    def __init__(self, metric: Metric, threshold: float | None) -> None:
+        self._metric = metric
+        self._sign = 1 if metric.higher_is_better else -1  # so that higher is better below
+        self._threshold = None if threshold is None else self._sign * threshold
+        self._recent: deque[tuple[float, float]] = deque(maxlen=4000)
+        self._level: float | None = None
+        self._count = 0
+        self._spell: Spell | None = None
+        self._last_low_time = 0.0
+        self._worst = 0.0
+
+    def add(self, place: Place, score: float | None) -> list[Event]:
+        """Every frame in order; `score` is None for those that have none."""
+        value = None if score is None else self._sign * score
+        if value is not None and self._is_low(value):
+            return self._deepen(place, value)
+        events = self.close() if self._spell and place.time - self._last_low_time > _RECOVERY_SECONDS else []
+        if value is not None:
+            self._remember(place.time, value)
+        return events
+
+    def close(self) -> list[Event]:
+        spell, self._spell = self._spell, None
+        return [spell.event] if spell else []
+
+    def _is_low(self, value: float) -> bool:
+        if self._threshold is not None and value < self._threshold:
+            return True
+        if self._level is None:
+            return False
+        metric = self._metric
+        margin = _MARGIN_BANDS * abs(metric.bands[0] - metric.bands[1])
+        if metric.unit != "dB":  # decibels are ratios already
+            margin = max(margin, _MARGIN_LOSSES * abs(self._sign * metric.range[metric.higher_is_better] - self._level))
+        level = (
+            min(self._level, metric.bands[0] + 2 * margin) if metric.unit == "dB" else self._level
+        )  # 100 dB is no level
+        return value < level - margin * (0.7 if self._spell else 1)
+
+    def _deepen(self, place: Place, value: float) -> list[Event]:
+        if self._spell is None:
+            self._spell, self._worst = Spell(place, "dip"), value
+        self._last_low_time, self._worst = place.time, min(self._worst, value)
+        digits = self._metric.decimals
+        usual = "" if self._level is None else f" from {self._sign * self._level:.{digits}f}"
+        self._spell.extend_to(place, f"{self._metric.name} fell{usual} to {self._sign * self._worst:.{digits}f}")
+        if self._spell.event.duration > _MEMORY_SECONDS:
+            self._recent.clear()
+            self._level = None
+        return self._spell.announce()
+
+    def _remember(self, time: float, value: float) -> None:
+        self._recent.append((time, value))
+        self._count += 1
+        if len(self._recent) >= _LEAST_HISTORY and (self._level is None or self._count % _REFRESH_SCORES == 0):
+            while time - self._recent[0][0] > _MEMORY_SECONDS and len(self._recent) > _LEAST_HISTORY:
+                self._recent.popleft()
+            # The lower quartile, or a stretch of easy pictures would make the ordinary ones a dip.
+            self._level = sorted(value for _, value in self._recent)[len(self._recent) // 4]

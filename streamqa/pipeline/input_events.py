@@ -1,0 +1,65 @@
+"""Events of the inputs themselves, placed on an output's timeline."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+
+from streamqa.align.events import Event, Place, Spell
+from streamqa.align.fingerprint import Fingerprint
+
+_ERRORS_APART_SECONDS = 1.0  # closer ones are one event
+_START_SECONDS = 5.0  # for a live input to come up before it counts as lost
+
+
+class PictureEvents:
+    """`decode_error` and `format_change` of one input, as the output passes its frames."""
+
+    def __init__(self, input_name: str) -> None:
+        self._input = input_name
+        self._errors: Spell | None = None
+        self._last_error_time = 0.0
+
+    def passing(self, frames: Iterable[Fingerprint], place: Place) -> list[Event]:
+        events = self.close() if place.time - self._last_error_time > _ERRORS_APART_SECONDS else []
+        for frame in frames:
+            if frame.origin.change:
+                events.append(place.event("format_change", 1, self._input, frame.origin.change))
+            if frame.origin.error:
+                events += self.error(place)
+        return events
+
+    def error(self, place: Place) -> list[Event]:
+        self._errors = self._errors or Spell(place, "decode_error", self._input)
+        self._errors.extend_to(place)
+        self._last_error_time = place.time
+        return self._errors.announce()
+
+    def close(self) -> list[Event]:
+        errors, self._errors = self._errors, None
+        return [errors.event] if errors else []
+
+
+class LossEvents:
+    """`input_lost` of one live input, by the wall clock."""
+
+    def __init__(self, input_name: str) -> None:
+        self._input = input_name
+        self._spell: Spell | None = None
+        self._excused_until = time.monotonic() + _START_SECONDS
+
+    @property
+    def lost_seconds(self) -> float:
+        return time.monotonic() - (self._spell.event.arrival or 0) if self._spell else 0.0
+
+    def check(self, problem: str, latest: Place) -> list[Event]:
+        if not problem:
+            self._excused_until = 0.0
+            return self.close()
+        if self._spell or time.monotonic() < self._excused_until:
+            return []
+        self._spell = Spell(replace(latest, arrival=time.monotonic()), "input_lost", self._input, problem)
+        return self._spell.announce()
+
+    def close(self) -> list[Event]:
+        seconds, spell, self._spell = self.lost_seconds, self._spell, None
+        return [replace(spell.event, duration=seconds, frames=round(seconds / spell.event.duration))] if spell else []

@@ -1,0 +1,82 @@
+"""Measures a change of brightness or contrast, which the structural scores barely see."""
+
+from collections import deque
+
+import numpy as np
+
+from streamqa.align.fingerprint import field_means
+from streamqa.metrics.colour import to_yiq
+from streamqa.metrics.planes import Planes
+from streamqa.pipeline.notes import Notes
+
+INTERVAL_SECONDS = 0.5
+_TOPIC = "levels"
+_SHAPE = (12, 20)  # cells so large that blur and coding noise leave their means alone
+_VISIBLE_LEVELS = 3.0  # of 255
+_SAMPLES_IN_A_ROW = 3
+_LEAST_SPREAD = 12.0  # levels between darker and lighter cells, to tell a gain from an offset
+_RANGE_FAULTS = (
+    (255 / 219, -16 * 255 / 219, "it is probably full range tagged as limited; if so, add #range=full"),
+    (219 / 255, 16.0, "it is probably limited range tagged as full; if so, add #range=limited"),
+)
+
+
+def measure_levels(reference: Planes, output: Planes) -> tuple[float, float, float]:
+    """Gain and offset from the reference's luma to the output's, and the most that they move a level in the picture."""
+    before, after = _luma(reference), _luma(output)
+    order = np.argsort(before)
+    before, after, half = before[order], after[order], len(order) // 2
+    spread = before[half:] - before[:half]
+    usable = spread > _LEAST_SPREAD
+    # Medians, so that a logo or clipped highlights do not count.
+    gain = float(np.median((after[half:] - after[:half])[usable] / spread[usable])) if usable.sum() > half // 4 else 1.0
+    offset = float(np.median(after - gain * before))
+    return gain, offset, float(np.abs((gain - 1) * before[[half // 5, -half // 5]] + offset).max())
+
+
+def _luma(picture: Planes) -> np.ndarray:
+    *weights, constant = to_yiq(picture)[0]
+    planes = [(weight, plane) for weight, plane in zip(weights, picture.planes, strict=False) if weight]
+    return (
+        np.sum([weight * field_means(plane, _SHAPE).mean(axis=0).ravel() for weight, plane in planes], axis=0)
+        + constant
+    )
+
+
+class LevelWatch:
+    def __init__(self, notes: Notes) -> None:
+        self._notes = notes
+        self._shifted: deque[tuple[float, float]] = deque(maxlen=200)
+        self._run: list[tuple[float, float, float]] = []
+        self._samples = 0
+        self._all_shifted = True
+        self._first_time: float | None = None
+
+    def add(self, time: float, gain: float, offset: float, shift: float) -> None:
+        self._samples += 1
+        if shift < _VISIBLE_LEVELS:
+            if self._all_shifted and self._samples <= _SAMPLES_IN_A_ROW:
+                self._first_time = None
+            if self._notes.keeps_only_current or self._first_time is None:
+                self._notes.withdraw(_TOPIC)
+                self._shifted.clear()
+                self._first_time = None
+            self._run, self._all_shifted = [], False
+            return
+        self._run = [*self._run[1 - _SAMPLES_IN_A_ROW :], (time, gain, offset)]
+        if len(self._run) == _SAMPLES_IN_A_ROW or self._all_shifted:
+            self._first_time = self._run[0][0] if self._first_time is None else self._first_time
+            self._shifted.append((gain, offset))
+            self._warn("" if self._all_shifted else f" between {self._first_time:.1f} s and {time:.1f} s")
+
+    def _warn(self, when: str) -> None:
+        gain, offset = np.median(self._shifted, axis=0)
+        cause = "the picture is inverted" if gain < 0 else "something in the chain probably changes gain or lift"
+        for fault_gain, fault_offset, fault in _RANGE_FAULTS:
+            if abs(gain - fault_gain) < 0.04 and abs(offset - fault_offset) < 6:
+                cause = fault
+        self._notes.warn(
+            f"the output's levels differ{when}: gain {gain:.3f}, offset {offset:+.1f} of 255; {cause}. "
+            "Scored as shown; fsim and ssim_simpl barely see levels",
+            _TOPIC,
+        )

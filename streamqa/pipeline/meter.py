@@ -1,0 +1,94 @@
+"""What can be said of one input by itself."""
+
+import numpy as np
+
+from streamqa.align.fingerprint import Fingerprint, is_black
+from streamqa.media.packets import StoredPacket, StreamFormat
+from streamqa.pipeline.results import InputStatus
+
+_BLACK_SECONDS = 0.5
+_STILL_SECONDS = 2.0
+_STILL_LEVELS = 12  # of 255, in any cell; a keyframe of a still picture changes none by more up to x264 CRF 35
+_UNDECODABLE_SECONDS = 15.0  # longer than the wait for a keyframe
+_BURST_MEMORY_SECONDS = 60.0
+
+
+class Meter:
+    def __init__(self, live: bool) -> None:
+        self._live = live
+        self.format: StreamFormat | None = None
+        self.first: Fingerprint | None = None
+        self.last: Fingerprint | None = None
+        self.problem = ""  # why packets arrive but pictures do not
+        self.ends_in_error = False
+        self.errors = 0
+        self.burst_seconds = 0.0  # the longest recent silence between packets, as between HLS segments
+        self._bytes = 0
+        self._shown_bytes = 0
+        self._arrival: float | None = None
+        self._fruitless_since: float | None = None
+        self._black_since: float | None = None
+        self._unchanged_since: Fingerprint | None = None
+
+    def count_packet(self, packet: StoredPacket) -> None:
+        self._bytes += packet.size
+        if packet.arrival is not None:
+            if packet.format is not self.format:
+                self._fruitless_since = None
+            silence = packet.arrival - self._arrival if self._arrival and packet.format is self.format else 0.0
+            self.burst_seconds = max(self.burst_seconds * (1 - min(silence / _BURST_MEMORY_SECONDS, 1)), silence)
+            self._arrival, self._fruitless_since = packet.arrival, self._fruitless_since or packet.arrival
+            if packet.arrival - self._fruitless_since > _UNDECODABLE_SECONDS and not self.problem:
+                self.problem = "packets arrive, but no picture in them can be decoded; is it scrambled?"
+        self.format = packet.format
+
+    def count_refusal(self, why: str) -> None:
+        self.errors += 1
+        self.problem = why if self._live else ""
+
+    def count_picture(self, fingerprint: Fingerprint) -> None:
+        self.first, self.last = self.first or fingerprint, fingerprint
+        self.problem, self._fruitless_since = "", None
+        self.errors += fingerprint.origin.error
+        self._shown_bytes += fingerprint.origin.coded_bytes
+        if self._live:
+            black, since = is_black(fingerprint.fields[0]), self._unchanged_since
+            self._black_since = (
+                None if not black else fingerprint.time if self._black_since is None else self._black_since
+            )
+            difference = None if since is None else np.subtract(since.fields[0], fingerprint.fields[0], dtype=np.int16)
+            if difference is None or np.abs(difference).max() > _STILL_LEVELS:
+                self._unchanged_since = fingerprint
+
+    @property
+    def seconds(self) -> float:
+        """Of the pictures so far."""
+        return self.last.time + self.last.period if self.last else 0.0
+
+    def status(self, label: str) -> InputStatus:
+        first, last, format, black_since, since = (
+            self.first,
+            self.last,
+            self.format,
+            self._black_since,
+            self._unchanged_since,
+        )
+        if first is None or last is None or format is None:
+            return InputStatus(label, problem=self.problem)
+        width, height = (last if self._live else first).size
+        return InputStatus(
+            label,
+            width,
+            height,
+            codec=format.codec,
+            rate=1 / last.period,
+            duration=format.duration,
+            bitrate=round(8 * self._shown_bytes / self.seconds),
+            bytes=self._bytes,
+            frames=last.index + 1,
+            errors=self.errors,
+            up=True,
+            problem=self.problem,
+            black=black_since is not None and last.time - black_since >= _BLACK_SECONDS,
+            still=since is not None and last.time - since.time >= _STILL_SECONDS,
+        )

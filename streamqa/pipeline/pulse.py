@@ -1,0 +1,32 @@
+"""Tells a stuck thread from one that only waits."""
+
+import threading
+import time
+
+WAIT_SECONDS = 0.2  # the longest that a thread waits before it looks up again
+
+
+class Stopped(Exception):
+    """The run is over, so the thread that sees this should end."""
+
+
+class Pulse:
+    def __init__(self) -> None:
+        self.stopping = False  # a plain flag, which a signal handler can set without taking a lock
+        self._beats: dict[int, float] = {}
+
+    def beat(self) -> None:
+        """Called between pieces of work, and between waits."""
+        if self.stopping:
+            raise Stopped
+        self.mark()
+
+    def mark(self) -> None:
+        self._beats[threading.get_ident()] = time.monotonic()
+
+    def rest(self) -> None:
+        self._beats.pop(threading.get_ident(), None)
+
+    def stalled_seconds(self) -> float:
+        now = time.monotonic()
+        return max(now - min(list(self._beats.values()), default=now) - WAIT_SECONDS, 0.0)

@@ -1,0 +1,235 @@
+"""The pipeline: a thread per input decodes, alignment feeds a worker pool, and results come out in order."""
+
+import os
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from operator import attrgetter
+from typing import Self
+
+from streamqa.align.events import REFERENCE, Event
+from streamqa.errors import StreamqaError
+from streamqa.media.packets import PacketRing
+from streamqa.media.source import Source
+from streamqa.metrics.planes import Planes
+from streamqa.metrics.registry import METRICS
+from streamqa.pipeline.feed import Feed
+from streamqa.pipeline.finisher import Done, Finisher, work
+from streamqa.pipeline.follower import Follower, Job
+from streamqa.pipeline.input_events import LossEvents
+from streamqa.pipeline.inputs import Input, open_inputs
+from streamqa.pipeline.options import MAX_OUTPUTS, Options
+from streamqa.pipeline.packet_supply import FilePackets, LivePackets
+from streamqa.pipeline.pulse import WAIT_SECONDS, Pulse, Stopped
+from streamqa.pipeline.results import FrameResult, RunStatus
+from streamqa.pipeline.warm_up import warm_up
+
+# Pictures kept per output. The reference's must span the first lock, which looks 12 frames past a probe of 16.
+_REFERENCE_WINDOW, _OUTPUT_WINDOW = 34, 22
+_MOST_DECODER_THREADS = 8
+_LOST_FOR_GOOD_SECONDS = 10.0  # a one-off run does not wait for ever
+_JOIN_SECONDS = 2.0
+
+
+def usable_cpus() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Pipeline:
+    def __init__(self, reference: Source, outputs: dict[str, Source], options: Options) -> None:
+        if not 1 <= len(outputs) <= MAX_OUTPUTS:
+            raise StreamqaError(f"give from 1 to {MAX_OUTPUTS} outputs, not {len(outputs)}")
+        if "vmaf" in options.metrics:
+            from streamqa.media.vmaf import vmaf_problem
+
+            if problem := vmaf_problem():
+                raise StreamqaError(problem)
+        self._sources, self._names, self._options = [reference, *outputs.values()], list(outputs), options
+        self._pair_metrics = tuple(name for name in options.metrics if not METRICS[name].needs_motion)
+        self._workers = options.workers or usable_cpus()
+        self._pulse = Pulse()
+        self._queue: queue.Queue[Future[Done] | Done | Event | None] = queue.Queue(self._workers + 1)
+        self._pool = ThreadPoolExecutor(self._workers, "streamqa-score")
+        self._feeds: list[Feed] = []
+        self._followers: list[Follower] = []
+        self._threads: list[threading.Thread] = []
+        self._drivers = 0  # that have yet to put None in the queue
+        self._failure: BaseException | None = None
+        self._abandoned = False  # nobody reads results any more
+        self._interrupted = False
+
+    def __enter__(self) -> Self:
+        inputs = open_inputs(self._sources, self._options.forever, self._options.max_delay)
+        self._feeds = [self._feed(input, is_reference=not index) for index, input in enumerate(inputs)]
+        for name, input, feed in zip(self._names, inputs[1:], self._feeds[1:], strict=True):
+            self._followers.append(follower := Follower(name, self._feeds[0], feed, self._options))
+            for side, note in (("reference", inputs[0].note), ("output", input.note)):
+                if note:
+                    follower.notes.adjust(f"{side}: used {note}")
+        live = any(feed.live for feed in self._feeds)
+        if live:
+            warm_up(self._pair_metrics)  # a live input would not wait for the compiler
+        for feed in self._feeds:
+            feed.packets.start()
+            self._spawn("decode", feed.run)
+        # Files advance in step, to share the reference's pictures. Live outputs must not wait for each other.
+        groups = [[follower] for follower in self._followers] if live else [self._followers]
+        self._drivers = len(groups)
+        for group in groups:
+            self._spawn("align", self._drive, group)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._abandoned = self._pulse.stopping = True
+        for feed in self._feeds:
+            with feed.changed:
+                feed.changed.notify_all()
+        deadline = time.monotonic() + _JOIN_SECONDS  # a decoder may be stuck on a silent pipe
+        for thread in self._threads:
+            thread.join(max(deadline - time.monotonic(), 0))
+        self._pool.shutdown(cancel_futures=True)
+
+    def stop(self) -> None:
+        """End `results` with what has been measured. Safe from any thread and in a signal handler."""
+        self._interrupted = self._pulse.stopping = True
+
+    def results(self) -> Iterator[FrameResult | Event]:
+        finishers = {one.name: Finisher(one.name, self._options, one.notes, self._workers) for one in self._followers}
+        losses = [
+            (finishers[follower.name], feed, LossEvents(name))
+            for follower in self._followers
+            for name, feed in zip((REFERENCE, follower.name), follower.feeds, strict=True)
+            if feed.live
+        ]
+        next_check = 0.0
+        while self._failure is None and self._drivers:
+            item = self._next_item()
+            if isinstance(item, Event):
+                yield item
+            elif isinstance(item, Done):
+                yield from finishers[item.result.output].take(item)
+            if losses and time.monotonic() >= next_check:
+                next_check = time.monotonic() + WAIT_SECONDS
+                yield from self._check_inputs(losses)
+        if self._failure is not None:
+            raise self._failure
+        for finisher in finishers.values():
+            yield from finisher.flush()
+        for _, _, loss in losses:
+            yield from loss.close()
+        if not (self._interrupted or self._options.forever):
+            for follower in self._followers:
+                follower.check_measured()
+
+    def status(self) -> RunStatus:
+        followers = self._followers
+        return RunStatus(
+            self._feeds[0].status(),
+            tuple(follower.status() for follower in followers),
+            lag=max(follower.pace.lag_seconds() for follower in followers),
+            overloaded=any(follower.pace.overloaded for follower in followers),
+            stalled=self._pulse.stalled_seconds(),
+        )
+
+    def ring(self, input_name: str) -> PacketRing:
+        packets = self._named(input_name).packets
+        assert isinstance(packets, LivePackets)
+        return packets.ring
+
+    def latest_picture(self, input_name: str) -> Planes | None:
+        return self._named(input_name).latest
+
+    def _named(self, input_name: str) -> Feed:
+        return self._feeds[[REFERENCE, *self._names].index(input_name)]
+
+    def _feed(self, input: Input, is_reference: bool) -> Feed:
+        packets = LivePackets(input, self._options.max_delay) if input.live else FilePackets(input)
+        threads = min(max(self._workers // len(self._sources), 1), _MOST_DECODER_THREADS)
+        return Feed(packets, threads, _REFERENCE_WINDOW if is_reference else _OUTPUT_WINDOW, self._pulse)
+
+    def _spawn(self, job: str, target: Callable[..., None], *arguments: object) -> None:
+        def guarded() -> None:
+            try:
+                target(*arguments)
+            except Stopped:
+                pass
+            except BaseException as error:
+                self._failure = self._failure or error
+                self._pulse.stopping = True
+            finally:
+                self._pulse.rest()
+
+        self._threads.append(thread := threading.Thread(target=guarded, name=f"streamqa-{job}", daemon=True))
+        thread.start()
+
+    def _drive(self, followers: list[Follower]) -> None:
+        running = list(followers)
+        try:
+            while running:
+                self._pulse.beat()
+                follower = min(running, key=attrgetter("position"))
+                self._submit(follower.advance())
+                if follower.finished:
+                    running.remove(follower)
+                    self._conclude(follower)
+        except Stopped:
+            while running and self._failure is None:
+                self._conclude(running.pop())
+        finally:
+            for follower in running:
+                follower.close()
+        self._submit(iter([None]))
+
+    def _conclude(self, follower: Follower) -> None:
+        try:
+            self._submit(follower.conclude())
+        finally:
+            follower.close()
+
+    def _submit(self, items: Iterator[Job | Event | None]) -> None:
+        for item in items:
+            queued = (
+                item
+                if not isinstance(item, Job)
+                else self._pool.submit(self._work, item)
+                if item.make_pair
+                else work(item, ())
+            )
+            while True:
+                if self._abandoned:
+                    raise Stopped
+                try:
+                    self._queue.put(queued, timeout=WAIT_SECONDS)
+                    break
+                except queue.Full:
+                    self._pulse.rest()  # the slow thread is another one
+
+    def _work(self, job: Job) -> Done:
+        self._pulse.mark()
+        try:
+            return work(job, self._pair_metrics)
+        finally:
+            self._pulse.rest()
+
+    def _next_item(self) -> Done | Event | None:
+        try:
+            item = self._queue.get(timeout=WAIT_SECONDS)
+        except queue.Empty:
+            return None
+        self._drivers -= item is None
+        return item.result() if isinstance(item, Future) else item
+
+    def _check_inputs(self, losses: list[tuple[Finisher, Feed, LossEvents]]) -> Iterator[FrameResult | Event]:
+        for finisher, feed, loss in losses:
+            status = feed.status()
+            yield from loss.check(status.problem, finisher.latest)
+            if status.problem:
+                yield from finisher.flush()
+            if loss.lost_seconds > _LOST_FOR_GOOD_SECONDS and not self._options.forever:
+                if feed.meter.first is None:
+                    raise StreamqaError(f"{status.source}: {status.problem}")
+                for follower in self._followers:
+                    if feed in follower.feeds:
+                        follower.give_up(feed)
