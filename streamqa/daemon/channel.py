@@ -10,12 +10,13 @@ import sys
 import threading
 import time
 import traceback
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
+from streamqa.cpus import usable_cpus
 from streamqa.daemon.config import ChannelConfig, Storage
+from streamqa.daemon.incidents.recorder import Recorder
 from streamqa.daemon.link import Link
 from streamqa.daemon.snapshot import Failure, Snapshot, Thumbnail
 from streamqa.daemon.tally import Tally
@@ -37,6 +38,7 @@ class ChannelRun:
         self._config = config
         self._storage = storage
         self._tally = Tally(config)
+        self._recorder: Recorder | None = None
         self._last_compile = -math.inf
         self._busy_since: float | None = None  # with one result
         self._cpu_seconds = 0.0
@@ -46,15 +48,19 @@ class ChannelRun:
         on_compile(self._note_compile)
         options = self._config.options
         if options.workers is None:
-            cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-            options = replace(options, workers=min(cpus, WORKERS_PER_OUTPUT * len(self._config.outputs)))
+            options = replace(options, workers=min(usable_cpus(), WORKERS_PER_OUTPUT * len(self._config.outputs)))
         with Pipeline(self._config.reference, self._config.outputs, options) as pipeline:
+            self._recorder = self._storage and Recorder(self._config, self._storage, pipeline)
             for work in (self._report, self._obey):
                 threading.Thread(target=work, args=(pipeline,), name=work.__name__, daemon=True).start()
             for item in pipeline.results():
                 self._busy_since = time.monotonic()
                 self._tally.add(item)
+                if self._recorder:
+                    self._recorder.observe(item)
                 self._busy_since = None
+            if self._recorder:
+                self._recorder.close()
             if not self._stopping.is_set():
                 raise RuntimeError("the pipeline ended by itself")
 
@@ -82,11 +88,12 @@ class ChannelRun:
         status = pipeline.status()
         snapshot = self._tally.snapshot(status)
         now, cpu_seconds = time.monotonic(), time.process_time()
-        snapshot.counts.update(Counter({("cpu_seconds",): cpu_seconds - self._cpu_seconds}))
+        snapshot.counts[("cpu_seconds",)] = cpu_seconds - self._cpu_seconds  # type: ignore[assignment]
         self._cpu_seconds = cpu_seconds
         stalled = max(status.stalled, now - (self._busy_since or now))
         compiling = now - self._last_compile < stalled + COMPILE_MEMORY_SECONDS
-        return replace(snapshot, stalled=stalled, compiling=compiling, memory_bytes=_resident_bytes())
+        snapshot = replace(snapshot, stalled=stalled, compiling=compiling, memory_bytes=_resident_bytes())
+        return replace(snapshot, storage_problem=self._recorder.problem) if self._recorder else snapshot
 
     def _obey(self, pipeline: Pipeline) -> None:
         """Each message names an input whose picture is wanted. The end of them means stop."""

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from streamqa.api.naming import name_outputs
 from streamqa.daemon.address import parse_address
 from streamqa.daemon.config import ChannelConfig, Config, Storage
 from streamqa.daemon.config_schema import MAX_NAME_LENGTH, BadKeyError, ChannelTable, Document, validate
@@ -43,25 +44,16 @@ def read_toml(text: str, folder: Path | None = None) -> Config:
 def read_flags(channel: dict[str, Any], state_dir: str | None) -> Config:
     """One channel called `default`, from keys that were given as flags. None means not given."""
     table = {"name": "default", **{key: value for key, value in channel.items() if value is not None}}
-    table["outputs"] = _name_outputs(table["outputs"])
+    table["outputs"] = {
+        name: f"{source.location}#{source.settings_text}" if source.settings_text else source.location
+        for name, source in name_outputs(table["outputs"]).items()
+    }
     try:
         return _build(validate({"channel": [table], "state_dir": state_dir}), None)
     except BadKeyError as error:
         key, *names = map(str, error.path[2:] or error.path)
         flag = _FLAGS.get(key, f"--{key.replace('_', '-')}")
         raise StreamqaError(_one_line(f"{' '.join([flag, *names])}: {error}")) from None
-
-
-def _name_outputs(flags: list[str]) -> dict[str, str]:
-    outputs: dict[str, str] = {}
-    for flag in flags:
-        name, equals, source = flag.partition("=")
-        if not equals or re.search("://|#", name) or os.path.exists(flag):
-            name, source = "output" if len(flags) == 1 else f"output{len(outputs) + 1}", flag
-        if name in outputs:
-            raise StreamqaError(_one_line(f"--out {name}: an earlier output has this name"))
-        outputs[name] = source
-    return outputs
 
 
 def _name_key(path: KeyPath, document: dict[str, Any]) -> list[str]:

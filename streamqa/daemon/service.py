@@ -11,6 +11,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from streamqa.daemon.address import Address
 from streamqa.daemon.collector import DaemonCollector
 from streamqa.daemon.config import ChannelConfig, Config
+from streamqa.daemon.incidents.service import IncidentService
 from streamqa.daemon.overview import Json, Overview
 from streamqa.daemon.record import ChannelRecord
 from streamqa.daemon.server import Server
@@ -52,13 +53,19 @@ class Daemon:
     def __enter__(self) -> Self:
         channels = assigned_channels(self._config, self._shard)
         check_capacity(channels)
-        self._server = Server(self._config.listen, self._routes())
+        self._incidents = IncidentService(self._config.storage)
+        try:
+            self._server = Server(self._config.listen, self._routes())
+        except StreamqaError:
+            self._incidents.close()
+            raise
         self._run_channels(self._config, channels)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._server.close()
         _stop(list(self._supervisors.values()))
+        self._incidents.close()
 
     @property
     def url(self) -> str:
@@ -70,6 +77,10 @@ class Daemon:
         check_capacity(channels)
         if config.listen != self._config.listen:
             self._move_server(config.listen)
+        if config.storage != self._config.storage:
+            self._incidents.close()
+            self._incidents = IncidentService(config.storage)
+            self._server.routes = self._routes()
         before = self._supervisors
         self._run_channels(config, channels)
         after = self._supervisors
@@ -86,7 +97,7 @@ class Daemon:
         with self._swapping:
             config, supervisors = self._config, self._supervisors
         views = tuple(supervisor.record.view() for supervisor in supervisors.values())
-        problems = [view.snapshot.storage_problem for view in views]
+        problems = [self._incidents.problem, *(view.snapshot.storage_problem for view in views)]
         return Overview(config, self._shard, views, self.reload_ok, next(filter(None, problems), ""))
 
     def state(self, history: bool = False, channel: str | None = None) -> Json:
@@ -131,6 +142,7 @@ class Daemon:
 
     def _routes(self) -> dict[str, Handler]:
         return {
+            **self._incidents.routes(),
             "/metrics": self._get_metrics,
             "/healthz": self._get_health,
             "/api/channels": self._get_channels,
