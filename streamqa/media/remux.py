@@ -29,7 +29,7 @@ class Clip:
 def write_clip(packets: list[StoredPacket], moment: float, stem: Path) -> Clip | None:
     """Write MP4, or Matroska for a codec that MP4 does not hold. None if no picture can be had from the packets.
 
-    Where the codec changes among them, the clip holds the part that was arriving at `moment`. A full disk raises OSError.
+    Where the codec changes among them, the clip holds the part that was arriving at `moment`.
     """
     packets = _playable(packets, moment)
     if not packets or not (picture := _first_picture(packets)):

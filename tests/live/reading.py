@@ -1,8 +1,7 @@
 """What the tests of live inputs share."""
 
 import math
-import os
-import shutil
+import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -13,13 +12,16 @@ import pytest
 from streamqa.media.live import LiveReader
 from streamqa.media.packets import PacketRing
 from streamqa.media.source import parse_source
+from tests.daemon.running import debian_tool
 from tests.senders import wait_until
 
 
-def system_tool(name):
-    if not shutil.which(name):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
-    return shutil.which(name)
+def private_namespace(flag):
+    """The start of a command that has a network or mounts of its own."""
+    command = [debian_tool("unshare"), "--map-root-user", flag]
+    if subprocess.run([*command, "true"]).returncode:
+        pytest.skip("this user may not make namespaces")
+    return command
 
 
 @contextmanager

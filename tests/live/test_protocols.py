@@ -11,8 +11,9 @@ import pytest
 
 from streamqa.media.container import open_container
 from streamqa.media.source import parse_source
+from tests.daemon.running import debian_tool
 from tests.footage import ffmpeg
-from tests.live.reading import SideBySide, assert_receives, packets, reading, system_tool
+from tests.live.reading import SideBySide, assert_receives, packets, private_namespace, reading
 from tests.live.rtsp import RtspSender
 from tests.senders import (
     HOST,
@@ -186,22 +187,22 @@ def file_without_timestamps(folder, clip):
 
 @situation
 def srt_calling(folder, clip):
-    system_tool("srt-live-transmit")
+    debian_tool("srt-live-transmit")
     url = f"srt://{HOST}:{free_port()}?passphrase=0123456789abc&latency=120000"
-    receives_from(FfmpegSender(clip, *COPY, "-f", "mpegts", f"{url}&mode=listener", program=system_tool("ffmpeg")), url)
+    receives_from(FfmpegSender(clip, *COPY, "-f", "mpegts", f"{url}&mode=listener", program=debian_tool("ffmpeg")), url)
 
 
 @situation
 def srt_listening(folder, clip):
-    system_tool("srt-live-transmit")
+    debian_tool("srt-live-transmit")
     url = f"srt://{HOST}:{free_port()}"
-    receives_from(FfmpegSender(clip, *COPY, "-f", "mpegts", url, program=system_tool("ffmpeg")), f"{url}?mode=listener")
+    receives_from(FfmpegSender(clip, *COPY, "-f", "mpegts", url, program=debian_tool("ffmpeg")), f"{url}?mode=listener")
 
 
 @situation
 def rist(folder, clip):
     port = free_port()
-    sender = FfmpegSender(clip, *COPY, "-f", "mpegts", f"rist://{HOST}:{port}", program=system_tool("ffmpeg"))
+    sender = FfmpegSender(clip, *COPY, "-f", "mpegts", f"rist://{HOST}:{port}", program=debian_tool("ffmpeg"))
     receives_from(sender, f"rist://@{HOST}:{port}")
 
 
@@ -224,12 +225,9 @@ def multicast_on_loopback(clip):
 
 @situation
 def multicast(folder, clip):
-    system_tool("ip")
-    private_network = [system_tool("unshare"), "--map-root-user", "--net"]
-    if subprocess.run([*private_network, "true"]).returncode:
-        pytest.skip("this user may not make a network namespace")
+    debian_tool("ip")
     script = f"from tests.live.test_protocols import *; multicast_on_loopback({str(clip)!r})"
-    subprocess.run([*private_network, sys.executable, "-c", script], check=True)
+    subprocess.run([*private_namespace("--net"), sys.executable, "-c", script], check=True)
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,8 @@ import pytest
 
 from streamqa.media.relay import relay_command, relay_problem
 from streamqa.media.source import parse_source
-from tests.live.reading import assert_receives, reading, system_tool
+from tests.daemon.running import debian_tool
+from tests.live.reading import assert_receives, reading
 from tests.senders import HOST, FfmpegSender, free_port, wait_until
 
 
@@ -28,14 +29,14 @@ def test_other_sources_need_no_relay(source):
 
 
 def test_latency_is_in_microseconds_whichever_relay_runs():
-    system_tool("srt-live-transmit")
+    debian_tool("srt-live-transmit")
     command = relay_command(parse_source(f"srt://{HOST}:9000?latency=250000&streamid=a"))
     assert f"srt://{HOST}:9000?latency=250&streamid=a" in command
 
 
 @pytest.mark.live
 def test_ffmpeg_stands_in_for_srt_tools_and_is_restarted_when_it_dies(monkeypatch, tmp_path, clip):
-    (tmp_path / "ffmpeg").symlink_to(system_tool("ffmpeg"))
+    (tmp_path / "ffmpeg").symlink_to(debian_tool("ffmpeg"))
     monkeypatch.setenv("PATH", str(tmp_path))
     url = f"srt://{HOST}:{free_port()}"
     sender = FfmpegSender(clip, "-c", "copy", "-f", "mpegts", f"{url}?mode=listener", program=tmp_path / "ffmpeg")
@@ -50,7 +51,7 @@ def test_ffmpeg_stands_in_for_srt_tools_and_is_restarted_when_it_dies(monkeypatc
 
 
 def test_a_relay_does_not_outlive_a_killed_reader():
-    system_tool("srt-live-transmit")
+    debian_tool("srt-live-transmit")
     port = free_port()
     script = f"from tests.live.reading import *\nwith reading('srt://{HOST}:{port}?mode=listener'): input()"
     with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE) as parent:

@@ -1,0 +1,3 @@
+from tests.live.conftest import clip
+
+__all__ = ["clip"]
