@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from streamqa.daemon.record import COMPILING, ChannelView
 
 QUIET_SECONDS = 60.0  # a kind of event is logged again only this long after the last, so a storm is one line
+OPENING_SECONDS = 3.0
 
 log = logging.getLogger("streamqa.daemon")
 
@@ -51,6 +52,7 @@ class ChangeLog:
         self._last_event: dict[tuple, float] = {}
         self._loss = ("", -math.inf)
         self._told_of_compile = False
+        self._first_seen: float | None = None
 
     def lost(self, reason: str) -> None:
         last_reason, last_time = self._loss
@@ -59,18 +61,24 @@ class ChangeLog:
         self._loss = (reason, self._clock())
         if not repeated:
             self._say(logging.ERROR, f"{reason}; restarting it")
+            self._first_seen = None
             self._well.clear()
             self._troubles.clear()
 
-    def observe(self, view: ChannelView) -> None:
-        if view.snapshot.compiling and not self._told_of_compile:
+    def compiling(self) -> None:
+        if not self._told_of_compile:
             self._told_of_compile = True
             self._say(logging.INFO, COMPILING)
+
+    def observe(self, view: ChannelView) -> None:
         if not view.running:
             return
+        self._first_seen = self._first_seen or self._clock()
+        opening = self._clock() - self._first_seen < OPENING_SECONDS
         for subject, well, level, text in _conditions(view):
-            never_locked = subject.endswith(" lock") and not well and subject not in self._well
-            if self._well.get(subject) != well and not never_locked:
+            # What has never been well cannot be lost, though an input that does not come is worth a line.
+            too_soon = not well and subject not in self._well and (opening or subject.endswith(" lock"))
+            if self._well.get(subject) != well and not too_soon:
                 self._well[subject] = well
                 self._say(level, text)
         self._observe_troubles(view)

@@ -18,7 +18,7 @@ from streamqa.cpus import usable_cpus
 from streamqa.daemon.config import ChannelConfig, Storage
 from streamqa.daemon.incidents.recorder import Recorder
 from streamqa.daemon.link import Link
-from streamqa.daemon.snapshot import Failure, Snapshot, Thumbnail
+from streamqa.daemon.snapshot import Compiling, Failure, Snapshot, Thumbnail
 from streamqa.daemon.tally import Tally
 from streamqa.errors import StreamqaError
 from streamqa.media.snapshot import picture_jpeg
@@ -76,8 +76,9 @@ class ChannelRun:
             self._link.send(Failure(message, refusal))
         os._exit(1)
 
-    def _note_compile(self, *_: object) -> None:
+    def _note_compile(self) -> None:
         self._last_compile = time.monotonic()
+        self._link.send(Compiling())
 
     def _report(self, pipeline: Pipeline) -> None:
         while not self._stopping.is_set():

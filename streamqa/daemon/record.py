@@ -84,12 +84,11 @@ class ChannelRecord:
     def _problem(self) -> str:
         if self._latest is None:
             return self._absence
-        silent = self._clock() - self._received > SILENT_SECONDS
-        if not silent and self._latest.stalled <= STALLED_SECONDS:
-            return ""
-        if self._latest.compiling:
-            return COMPILING
-        return "its process does not answer" if silent else "its analysis is stuck"
+        if self._clock() - self._received > SILENT_SECONDS:
+            return "its process does not answer"
+        if self._latest.stalled > STALLED_SECONDS:
+            return COMPILING if self._latest.compiling else "its analysis is stuck"
+        return ""
 
 
 def _blank(config: ChannelConfig, latest: Snapshot | None) -> Snapshot:

@@ -13,6 +13,7 @@ from streamqa.daemon.collector import DaemonCollector
 from streamqa.daemon.config import ChannelConfig, Config
 from streamqa.daemon.incidents.service import IncidentService
 from streamqa.daemon.overview import Json, Overview
+from streamqa.daemon.page.routes import routes as page_routes
 from streamqa.daemon.record import ChannelRecord
 from streamqa.daemon.server import Server
 from streamqa.daemon.shard import Shard
@@ -142,6 +143,7 @@ class Daemon:
 
     def _routes(self) -> dict[str, Handler]:
         return {
+            **page_routes(),
             **self._incidents.routes(),
             "/metrics": self._get_metrics,
             "/healthz": self._get_health,

@@ -59,6 +59,11 @@ class Snapshot:
 
 
 @dataclass(frozen=True)
+class Compiling:
+    """A kernel has begun to compile, perhaps before there is anything else to report."""
+
+
+@dataclass(frozen=True)
 class Thumbnail:
     """The answer to an input's name."""
 

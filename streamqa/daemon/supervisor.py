@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from streamqa.daemon.changes import ChangeLog
 from streamqa.daemon.child import CHANNEL_MODULE, Child
 from streamqa.daemon.config import ChannelConfig, Storage
-from streamqa.daemon.record import ChannelRecord
-from streamqa.daemon.snapshot import Failure, Snapshot, Thumbnail
+from streamqa.daemon.record import COMPILING, ChannelRecord
+from streamqa.daemon.snapshot import Compiling, Failure, Snapshot, Thumbnail
 
 TICK_SECONDS = 0.1
 STOP_SECONDS = 2.5  # to finish an incident, within the five that the daemon has to exit
@@ -132,6 +132,10 @@ class Supervisor:
                 latest, silence = message, 0.0
                 self.record.take(message)
                 self._changes.observe(self.record.view())
+            if isinstance(message, Compiling) and latest is None:
+                silence = 0.0
+                self.record.lose(COMPILING)
+                self._changes.compiling()
             self._pass_thumbnails(child, message)
             stall = min(stall + turn, latest.stalled + silence) if latest else 0.0
             if hang := self._diagnose(latest, silence, stall):
@@ -145,8 +149,7 @@ class Supervisor:
         patience = self._patience
         if latest is None:
             return f"its process did not start in {patience.start:g} s" if silence > patience.start else ""
-        # A compile slows the reports but does not stop them, so it excuses a long stall and only a short silence.
-        if silence > patience.silence * (3 if latest.compiling else 1):
+        if silence > patience.silence:  # the compiler is another process, so it does not hold up the reports
             return "its process hung"
         return "its analysis hung" if stall > (patience.compile if latest.compiling else patience.stall) else ""
 

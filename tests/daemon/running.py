@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 import urllib.request
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -112,10 +113,11 @@ class ServeProcess:
 
     def wait_for(self, predicate, seconds=30):
         """Scrape until `predicate(samples)` holds, and return that scrape."""
-        try:
-            return wait_until(lambda: (samples := self.samples()) and predicate(samples) and samples, seconds)
-        except AssertionError as error:
-            raise AssertionError(f"{error}; the log ends:\n{self.log[-3000:]}") from None
+        deadline = time.monotonic() + seconds
+        while not predicate(samples := self.samples()):
+            assert time.monotonic() < deadline, f"still not so after {seconds} s; the log ends:\n{self.log[-3000:]}"
+            time.sleep(0.1)
+        return samples
 
     def children(self):
         """The channels' processes, by channel."""

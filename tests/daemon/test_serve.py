@@ -106,9 +106,9 @@ def test_the_api_and_a_thumbnail(plant):
 
 
 def test_secrets_are_in_no_output(plant):
+    wait_until(lambda: "rtmp://" in plant.main.log)
     commands = [" ".join(child.cmdline()) for child in plant.main.children().values()]
     shown = [plant.main.log, *commands, *(plant.main.get(path).decode() for path in ("/metrics", "/api/channels"))]
-    assert "rtmp://" in plant.main.log
     assert [secret for secret in SECRETS if secret in "".join(shown)] == []
 
 

@@ -3,7 +3,9 @@
 import os
 import sys
 import time
+from importlib import import_module
 from pathlib import Path
+from unittest.mock import patch
 
 from streamqa.metrics import psnr
 from streamqa.metrics.kernels.jit import kernel
@@ -11,20 +13,23 @@ from streamqa.metrics.kernels.jit import kernel
 real_psnr = psnr.psnr
 
 
+@kernel
 def never_compiled_before(number):
     return number + 1
 
 
 def troubled_psnr(pair):
+    trouble = Path(os.environ["TROUBLE"])
     try:
-        order = Path(os.environ["TROUBLE"]).rename(f"{os.environ['TROUBLE']}.taken").read_text()
+        order = trouble.rename(trouble.with_suffix(".taken")).read_text()
     except FileNotFoundError:
         return real_psnr(pair)
     if order == "crash":
         raise OSError("cannot go on with rtmp://host/live/opensesame")
     if order == "compile":
-        kernel(never_compiled_before)(1)
-    time.sleep(3 if order == "compile" else 1000)
+        with patch.dict(os.environ, NUMBA_CACHE_DIR=str(trouble.parent)):
+            import_module(__spec__.name).never_compiled_before(1)  # the compiler cannot import it from __main__
+    time.sleep(2.5 if order == "compile" else 1000)
     return real_psnr(pair)
 
 
