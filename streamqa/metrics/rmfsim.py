@@ -9,8 +9,8 @@ import numpy as np
 from streamqa.metrics.features import Features, Pair
 from streamqa.metrics.kernels.small import small_luma
 from streamqa.metrics.log_gabor import frequency_grid, radial
-from streamqa.metrics.picture import downsample, similarity
-from streamqa.metrics.scales import enlarge
+from streamqa.metrics.picture import similarity
+from streamqa.metrics.scales import enlarge, halve
 
 SHORTEST_WAVELENGTH = 3.0
 WAVELENGTH_RATIO = 2.1
@@ -70,7 +70,7 @@ def _finest_maps(picture: Features) -> list[np.ndarray]:
 def _coarser_maps(picture: Features) -> list[list[np.ndarray]]:
     luma, scales = picture.get(small_luma), []
     for _ in range(COARSER_SCALES):
-        luma = downsample(luma, 2)[: luma.shape[0] // 2, : luma.shape[1] // 2]  # whole blocks only
+        luma = halve(luma)[: luma.shape[0] // 2, : luma.shape[1] // 2]  # whole blocks only
         scales.append(feature_maps(luma))
     return scales
 

@@ -1,4 +1,4 @@
-"""What the multi-scale metrics share: the picture at full size, and the way back from a coarse grid."""
+"""What the multi-scale metrics share: the picture at full size, and the ways to a coarser grid and back."""
 
 import numpy as np
 
@@ -19,6 +19,14 @@ def full_luma(picture: Features) -> np.ndarray:
                 covered = luma[row :: 1 << down, column :: 1 << across]
                 covered += term[: covered.shape[0], : covered.shape[1]]
     return np.ascontiguousarray(luma)
+
+
+def halve(plane: np.ndarray) -> np.ndarray:
+    """Means of 2×2 blocks. An odd last row or column is repeated."""
+    if plane.shape[0] % 2 or plane.shape[1] % 2:
+        plane = np.pad(plane, [(0, length % 2) for length in plane.shape], "edge")
+    rows = plane[::2] + plane[1::2]
+    return (rows[:, ::2] + rows[:, 1::2]) / 4
 
 
 def enlarge(coarse: np.ndarray, factor: int, shape: tuple[int, ...]) -> np.ndarray:
