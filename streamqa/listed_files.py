@@ -33,10 +33,10 @@ class Folder:
         """A cell as a source: a path, a path with settings after `#`, or a URL."""
         if found := self._spelt_as_stored(text):
             return Source(str(found))
-        given = parse_source(text)
+        given = parse_source(text, self.path)
         if given.scheme:
             return given
-        found = self.find(given.location)
+        found = self.find(given.location.removeprefix(f"{self.path}{os.sep}"))
         return parse_source(f"{found}#{given.settings_text}" if given.settings_text else found)
 
     def _spelt_as_stored(self, name: str) -> Path | None:

@@ -26,6 +26,8 @@ _MARKS = [  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_WINDOWS_LETTERS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")
 _SPREADSHEET_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _INVISIBLE = " \t\r\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\u202a\u202c\ufeff\x1a"
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
@@ -77,7 +79,7 @@ class Table:
 
 def parse_number(text: str) -> float | None:
     """A finite number with a decimal point or comma, or None."""
-    text = text.replace("\u2212", "-").removeprefix("'")
+    text = text.translate(_FULL_WIDTH).replace("\u2212", "-").removeprefix("'")
     if not _NUMBER.fullmatch(text):
         return None
     value = float(text.replace(",", "."))
@@ -137,15 +139,15 @@ def _readings(path: Path, sheet: str) -> tuple[Iterator[Iterator[Record]], list[
 
 def _decode(path: Path, data: bytes, warnings: list[str]) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:64]:
+    if encoding == "utf-8-sig" and data[:64].count(0) > 4:
         encoding = "utf-16-le" if data[1:64:2].count(0) > data[0:64:2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        text = data.decode("utf-8-sig", "surrogateescape").translate(_WINDOWS_LETTERS)  # any UTF-8 in it stays whole
         warnings.append(f"{path} is not UTF-8, so it was read as Windows-1252; if names look wrong, save it as UTF-8")
     if "\0" in text:
-        raise StreamqaError(f"{path}: this is not a CSV file or a spreadsheet")
+        raise StreamqaError(f"{path}: it holds NUL bytes, so it is not a CSV file or a spreadsheet")
     return text
 
 

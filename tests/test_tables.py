@@ -59,8 +59,9 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(read, content):
     assert not any(row.problem for row in table.rows)
 
 
-def test_a_legacy_code_page_is_read_with_a_warning(read):
-    table = read(CLEAN.encode("cp1252"))
+@pytest.mark.parametrize("content", [CLEAN.encode("cp1252"), b"r\xe9sum\xe9\n" + CLEAN.encode()])
+def test_a_legacy_code_page_is_read_with_a_warning(read, content):
+    table = read(content)
     assert cells_of(table) == CELLS
     assert "Windows-1252" in table.warnings[0]
 
@@ -117,7 +118,7 @@ def test_totals_are_left_out_with_a_warning_but_half_a_pair_is_kept(read):
 
 
 def test_numbers_take_either_decimal_mark(read):
-    assert read("reference;score\na;0,5\nb;1,250\nc;\nd;−1E-2\n").numbers("score") == [0.5, 1.25, None, -0.01]
+    assert read("reference;score\na;0,5\nb;1,250\nc;\nd;−１E-2\n").numbers("score") == [0.5, 1.25, None, -0.01]
 
 
 @pytest.mark.parametrize("text", ["n/a", "nan", "inf", "1e999", "1_0", "1,250", "1.2.3"])

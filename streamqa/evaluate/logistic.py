@@ -9,8 +9,7 @@ downhill from its best points, and the others are solved exactly at each step.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
-from scipy.special import expit
+import scipy
 
 # In standard deviations of the metric: from nearly a straight line to nearly a step.
 LOG_SLOPES = np.linspace(np.log(0.05), np.log(500), 19)
@@ -25,9 +24,9 @@ class Logistic:
     def __call__(self, x: np.ndarray) -> np.ndarray:
         if len(self.parameters) == 4:
             b1, b2, b3, b4 = self.parameters
-            return (b1 - b2) * expit((b3 - x) / b4) + b2
+            return (b1 - b2) * scipy.special.expit((b3 - x) / b4) + b2
         b1, b2, b3, b4, b5 = self.parameters
-        return b1 * (0.5 - expit(b2 * (b3 - x))) + b4 * x + b5
+        return b1 * (0.5 - scipy.special.expit(b2 * (b3 - x))) + b4 * x + b5
 
     def reversal(self, values: np.ndarray) -> float:
         """How far the curve moves against its own direction over these values; 0 where it is monotonic."""
@@ -42,7 +41,7 @@ def fit_logistic(values: np.ndarray, scores: np.ndarray, parameters: int = 5) ->
     basis = np.column_stack([np.ones_like(x), x] if parameters == 5 else [np.ones_like(x)])
     log_slope, centre = _best_sigmoid(x, (scores - scores.mean()) / scores.std(), basis)
 
-    sigmoid = expit(np.exp(log_slope) * (x - centre))
+    sigmoid = scipy.special.expit(np.exp(log_slope) * (x - centre))
     height = _height(_beyond(basis, sigmoid), scores)
     line = basis.T @ (scores - height * sigmoid) / len(x)
     slope, middle = np.exp(log_slope) / spread, mean + centre * spread
@@ -57,7 +56,7 @@ def _best_sigmoid(x: np.ndarray, y: np.ndarray, basis: np.ndarray) -> np.ndarray
     target = _beyond(basis, y)
 
     def residuals(shape: np.ndarray) -> np.ndarray:
-        bend = _beyond(basis, expit(np.exp(shape[0]) * (x - shape[1])))
+        bend = _beyond(basis, scipy.special.expit(np.exp(shape[0]) * (x - shape[1])))
         return target - _height(bend, target) * bend
 
     def error(shape: np.ndarray) -> float:
@@ -66,7 +65,8 @@ def _best_sigmoid(x: np.ndarray, y: np.ndarray, basis: np.ndarray) -> np.ndarray
     centres = np.concatenate([np.quantile(x, CENTRE_QUANTILES), np.linspace(x.min() - 2, x.max() + 2, 15)])
     starts = [min((np.array([slope, centre]) for centre in centres), key=error) for slope in LOG_SLOPES]
     bounds = ([LOG_SLOPES[0] - 1, x.min() - CENTRE_REACH], [LOG_SLOPES[-1] + 1, x.max() + CENTRE_REACH])
-    return min((least_squares(residuals, start, bounds=bounds, max_nfev=60).x for start in starts), key=error)
+    ends = [scipy.optimize.least_squares(residuals, start, bounds=bounds, max_nfev=60).x for start in starts]
+    return min(ends, key=error)
 
 
 def _beyond(basis: np.ndarray, column: np.ndarray) -> np.ndarray:

@@ -96,7 +96,7 @@ def read_listed(file: Path) -> Database:
             reference, distorted = folder.source(row.cells["reference"]), folder.source(row.cells["distorted"])
         except StreamqaError as error:
             raise table.refusal(row, str(error)) from None
-        pairs.append(RatedPair(reference, distorted, score, deviation, row.cells["type"]))
+        pairs.append(RatedPair(reference, distorted, score, deviation, " ".join(row.cells["type"].split())))
     name = file.resolve().parent.name if file.stem.lower() in _PLAIN_NAMES else file.stem
     return Database(name or file.stem, file, tuple(pairs), warnings=tuple(warnings))
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy  # its parts load on first use, so a refusal does not wait for them
 
 SIGNIFICANCE_LEVEL = 0.05
 MIN_CORRELATED = 3  # any two points correlate perfectly
@@ -36,7 +36,7 @@ def varies(values: np.ndarray) -> bool:
 
 
 def rank_correlation(values: np.ndarray, scores: np.ndarray) -> float:
-    return float(stats.spearmanr(values, scores).statistic)
+    return float(scipy.stats.spearmanr(values, scores).statistic)
 
 
 def agreement(
@@ -47,7 +47,7 @@ def agreement(
     correlated = len(scores) >= MIN_CORRELATED and varies(scores) and varies(values)
     return Agreement(
         srocc=rank_correlation(values, scores) if correlated else None,
-        krocc=float(stats.kendalltau(values, scores, variant="b").statistic) if correlated else None,
+        krocc=float(scipy.stats.kendalltau(values, scores, variant="b").statistic) if correlated else None,
         plcc=float(np.corrcoef(predictions, scores)[0, 1]) if correlated and varies(predictions) else None,
         rmse=float(np.sqrt(np.mean(errors**2))),
         mae=float(errors.mean()),
@@ -60,6 +60,6 @@ def significance(metric: str, baseline: str, rmse: float, baseline_rmse: float, 
     rounding = 1e-6 * float(scores.std())  # two perfect fits are equal, whatever is left of their errors
     ratio = (max(rmse, rounding) / max(baseline_rmse, rounding)) ** 2
     freedom = len(scores) - 1
-    p_value = min(1.0, 2 * float(stats.f.sf(max(ratio, 1 / ratio), freedom, freedom)))
+    p_value = min(1.0, 2 * float(scipy.stats.f.sf(max(ratio, 1 / ratio), freedom, freedom)))
     verdict = "undecided" if p_value >= SIGNIFICANCE_LEVEL else "better" if ratio < 1 else "worse"
     return Significance(metric, baseline, ratio, p_value, verdict)
