@@ -10,6 +10,7 @@ from urllib.error import HTTPError
 import psutil
 
 from benchmarks.soak_faults import LOOP_SECONDS, PICTURE_FAULTS, RETENTION_MEGABYTES, SCRIPTED_DELAY, WINDOW
+from tests.daemon.running import Samples
 
 PATIENCE_SECONDS = 15  # wider than the targets, so that a busy machine fails nothing; the table has the real times
 UNDISTURBED = ("inputs", "pictures")  # channels whose process must last the whole run
@@ -45,8 +46,9 @@ class Watch:
 
     def look(self):
         before, now = self.samples, time.monotonic()
-        self.samples, self._scraped = self.plant.daemon.samples(), now
+        body = self.plant.daemon.get("/metrics")
         self.scrapes, self.slowest_scrape = self.scrapes + 1, max(self.slowest_scrape, time.monotonic() - now)
+        self.samples, self._scraped = Samples(body.decode()), now
         broken = {*self._check_counters(before), *self._check_scores(before, now), *self._check_clean_output(before)}
         for message in broken - self._broken:
             self.fail(message)

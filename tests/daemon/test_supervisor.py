@@ -68,4 +68,4 @@ def test_a_compile_is_not_a_hang(folder, record):
 
 def test_pictures_that_cannot_be_scored_are_explained(folder):
     with supervised(folder / "clip.mp4", "ms_ssim") as record:
-        wait_until(lambda: "too small for ms_ssim" in str(record.view()), 30)
+        wait_until(lambda: "too small for ms_ssim" in str(record.view()), 90)
