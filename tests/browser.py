@@ -14,6 +14,7 @@ FLAGS = (
     "--headless=new",
     "--no-sandbox",  # the sandbox refuses to start as root, which CI is
     "--disable-gpu",
+    "--hide-scrollbars",
     "--disable-dev-shm-usage",
     "--disable-background-networking",
     "--disable-component-update",
@@ -88,7 +89,6 @@ def chromium():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("needs the packages chromium and chromium-driver")
     options = webdriver.ChromeOptions()
     options.binary_location = binary
-    options.ignore_local_proxy_environment_variables()
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
     for flag in FLAGS:
         options.add_argument(flag)

@@ -56,8 +56,10 @@ class Measurement:
         self._pipeline = Pipeline(reference, outputs, settings.options)
         self._collector = Collector(list(outputs), settings.options, pictures)
         self._stopped = False
+        self.opened = False  # whether every input has answered
 
     def status(self) -> RunStatus:
+        """Only once `opened`."""
         return self._pipeline.status()
 
     def stop(self) -> None:
@@ -67,6 +69,7 @@ class Measurement:
 
     def run(self, on_frame: Callable[[FrameResult], None] | None = None) -> Report:
         with self._pipeline as pipeline:
+            self.opened = True
             for item in pipeline.results():
                 self._collector.add(item)
                 if on_frame and isinstance(item, FrameResult):

@@ -23,6 +23,7 @@ class Progress:
     def __init__(self, status: Callable[[], RunStatus], options: Options) -> None:
         self._status, self._options = status, options
         self._positions: dict[str, float] = {}
+        self._origins: dict[str, float] = {}
         self._frames = 0
         self._first_frame_at = 0.0
         self._latest_score = ""
@@ -44,7 +45,7 @@ class Progress:
     def advance(self, result: FrameResult) -> None:
         self._first_frame_at = self._first_frame_at or time.monotonic()
         self._frames += 1
-        self._positions[result.output] = result.time - self._options.start
+        self._positions[result.output] = result.time - self._origins.setdefault(result.output, result.time)
         metric = self._options.metrics[0]
         if metric in result.scores and result.output == next(iter(self._positions)):
             self._latest_score = f"{metric} {wording.score(metric, result.scores[metric])}"

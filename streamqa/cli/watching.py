@@ -1,6 +1,8 @@
 """A measurement as the terminal sees it: progress, the summary, the reports and the exit status."""
 
 import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import cache, partial
 from typing import TextIO
@@ -18,6 +20,9 @@ from streamqa.report.destinations import Destinations
 from streamqa.report.json_format import write_json
 from streamqa.report.model import Report
 
+_POLL_SECONDS = 0.2
+_POLLS_FOR_INPUTS_TO_OPEN = 10  # after Ctrl-C
+
 
 def watch_and_report(
     reference: SourceText, outputs: Outputs, settings: Settings, paths: dict[str, str | None], interrupts: Interrupts
@@ -29,7 +34,7 @@ def watch_and_report(
     measurement = Measurement(reference_source, named_outputs, settings, pictures=paths["--html"] is not None)
     interrupts.call(measurement.stop)
     on_compile(_announce_compiling)
-    report = _run(measurement, settings)
+    report = _run(measurement, settings, interrupts)
     try:
         writers = {"--json": write_json, "--csv": write_csv, "--html": _write_html}
         destinations.write({option: partial(writer, report) for option, writer in writers.items()})
@@ -42,13 +47,27 @@ def watch_and_report(
     return 0 if report.passed else 1
 
 
-def _run(measurement: Measurement, settings: Settings) -> Report:
+def _run(measurement: Measurement, settings: Settings, interrupts: Interrupts) -> Report:
     if not is_terminal(sys.stderr):
-        return measurement.run()
+        return _wait_for(measurement.run, measurement, interrupts)
     from streamqa.cli.progress import Progress
 
     with Progress(measurement.status, settings.options) as progress:
-        return measurement.run(progress.advance)
+        return _wait_for(partial(measurement.run, progress.advance), measurement, interrupts)
+
+
+def _wait_for(run: Callable[[], Report], measurement: Measurement, interrupts: Interrupts) -> Report:
+    """Run on another thread, since this one could not answer Ctrl-C while FFmpeg waits on a silent input."""
+    pool = ThreadPoolExecutor(1, "streamqa-watch")
+    running = pool.submit(run)
+    pool.shutdown(wait=False)
+    polls_left = _POLLS_FOR_INPUTS_TO_OPEN
+    while not wait([running], _POLL_SECONDS).done:
+        polls_left -= bool(interrupts.exit_status and not measurement.opened)
+        if not polls_left:
+            print_notice("Interrupted while waiting for an input to open. Nothing was measured.")
+            interrupts.abandon()
+    return running.result()
 
 
 @cache

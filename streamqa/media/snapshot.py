@@ -16,6 +16,7 @@ from streamqa.metrics.scoring import quality_map
 HEAT_COLOURS = ("#0b0a2a", "#46197a", "#a52c6b", "#e8602c", "#fbb41f", "#fdfbc4")
 _HEAT_RGB = np.array([list(bytes.fromhex(colour[1:])) for colour in HEAT_COLOURS])
 _SQUARED_ERROR_METRICS = ("psnr", "mse")
+_WINDOW_RADIUS = 5  # of the SSIM family
 _JPEG_QUANTISER = 3  # of 2 to 31; fine enough that the artefacts on show are the encoder's
 
 
@@ -78,8 +79,10 @@ def heat_map(reference: Features, output: Features, metric: str, size: tuple[int
 def _fill_picture(local: np.ndarray, picture: Features) -> np.ndarray:
     """A map from a sliding window stops short of the edges. Extend it, so that it lies over the picture."""
     shape = np.array([picture.planes.height, picture.planes.width])
-    margins = (-(-shape // picture.factor) - local.shape) // 2
-    return np.pad(local, margins[0], "edge") if margins[0] == margins[1] > 0 else local
+    for grid in (-(-shape // picture.factor), shape):
+        if tuple(grid - local.shape) == (2 * _WINDOW_RADIUS, 2 * _WINDOW_RADIUS):
+            return np.pad(local, _WINDOW_RADIUS, "edge")
+    return local
 
 
 def _resize(plane: np.ndarray, size: tuple[int, int], bits: int) -> np.ndarray:

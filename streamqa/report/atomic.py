@@ -1,7 +1,6 @@
 """Write a file whole or not at all."""
 
 import os
-import secrets
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -69,7 +68,7 @@ def _open_text(path: PathLike, mode: str) -> TextIO:
 
 @contextmanager
 def _draft_beside(target: Path) -> Iterator[Path]:
-    draft = target.with_name(f".streamqa-{secrets.token_hex(6)}.tmp")
+    draft = target.with_name(f".streamqa-{os.urandom(6).hex()}.tmp")
     try:
         yield draft
     finally:

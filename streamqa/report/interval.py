@@ -11,7 +11,8 @@ import numpy as np
 MIN_FRAMES = 8
 _MAX_TERMS = 24
 # How many times the series forgets its past from start to end: n·(1 − ρ) for a first-order autoregression.
-_RENEWALS = np.geomspace(3, 3000, 19)[:, None]
+# A lower floor covers short clips better, but leaves CRF 23 against CRF 38 on 10 s of real footage undecided.
+_RENEWALS = np.geomspace(1.5, 3000, 20)[:, None]
 _HALF_WIDTHS = np.concatenate([[0], np.geomspace(1e-3, 1e4, 2000)])  # in units of the terms' root mean square
 
 

@@ -11,7 +11,7 @@ def summarise(scores: np.ndarray) -> dict[str, float]:
     ordered = np.sort(scores[~np.isnan(scores)])
     if not ordered.size:
         return {}
-    # As np.percentile, which would import numpy.ma and so lengthen every run.
+    # One sort serves every percentile.
     ranks = np.array(list(_PERCENTILES.values())) / 100 * (ordered.size - 1)
     values = np.interp(ranks, np.arange(ordered.size), ordered)
     mean = np.clip(ordered.mean(), ordered[0], ordered[-1])  # rounding must not take it outside equal scores

@@ -1,7 +1,8 @@
 """`streamqa watch`."""
 
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import chdir, contextmanager, nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -19,7 +20,7 @@ streamqa watch ref.mp4 out.mp4 --html report.html
 
 streamqa watch ref.mov x264=a.mp4 av1=b.mkv -m fsim,vmaf
 
-streamqa watch ref.mp4 out.mp4 --fail-under fsim.p5=0.95 --fail-on freeze,black
+streamqa watch ref.mp4 out.mp4 --fail-under fsim.p5=0.95 --fail-on freeze
 
 streamqa watch udp://239.0.0.1:5000 rtmp://encoder/live/news --duration 1:00
 
@@ -35,7 +36,7 @@ def command(
     outputs: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="OUT...",
+            metavar="OUT",
             help="What was made from it, as SOURCE or NAME=SOURCE. Several are compared with the first.",
             show_default=False,
         ),
@@ -77,6 +78,8 @@ def command(
             workers=workers,
         )
         paths = {"--json": json, "--csv": csv, "--html": html}
+        if example:  # it runs in a folder of its own
+            paths = {option: os.path.abspath(path) if path and path != "-" else path for option, path in paths.items()}
         with _example_clips() if example else nullcontext([reference or "", *(outputs or [])]) as sources:
             raise typer.Exit(watch_and_report(sources[0], sources[1:], settings, paths, interrupts))
 
@@ -89,5 +92,5 @@ def _example_clips() -> Iterator[list[str]]:
     from streamqa.demo.example import write_example
 
     print_notice("Making a reference, and an encode of it that starts late, drops a frame and freezes.")
-    with TemporaryDirectory(prefix="streamqa-") as folder:
-        yield [str(clip) for clip in write_example(Path(folder))]
+    with TemporaryDirectory(prefix="streamqa-") as folder, chdir(folder):
+        yield [clip.name for clip in write_example(Path(folder))]

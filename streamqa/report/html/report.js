@@ -7,8 +7,23 @@ function unpack(base64, Type) {
   const text = atob(base64);
   const bytes = new Uint8Array(text.length);
   for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
-  // uPlot draws a line across `undefined`, as it must where only another output has a frame.
-  return Array.from(new Type(bytes.buffer), (value) => (Number.isNaN(value) ? undefined : value));
+  // uPlot breaks a line at `null`, and draws across `undefined`, as it must where only another output has a frame.
+  const values = new Type(bytes.buffer);
+  const line = new Array(values.length);
+  for (let at = 0; at < line.length; at++) line[at] = Number.isNaN(values[at]) ? undefined : values[at] === Infinity ? null : values[at];
+  return line;
+}
+
+// A lone score between two breaks has no line, so every score beside a break gets a dot.
+function besideBreaks(line) {
+  const found = [];
+  let previous = -1;
+  line.forEach((value, index) => {
+    if (value === undefined) return;
+    if (previous >= 0 && (value === null) !== (line[previous] === null)) found.push(value === null ? previous : index);
+    previous = index;
+  });
+  return found;
 }
 
 function clock(seconds, decimals) {
@@ -24,12 +39,14 @@ class Timeline {
 
   constructor(box, data) {
     Object.assign(this, { box, data, plots: [] });
+    this.marks = data.events.flatMap((own, output) => own.map(([start, end, label]) => ({ start, end, label, output })));
+    this.marks.sort((one, other) => one.start - other.start);
     const times = unpack(data.times, Float64Array);
     this.whole = this.view = { min: times[0], max: times.at(-1) };
     for (const chart of [...data.charts, data.bitrate].filter(Boolean)) {
       const lines = chart.lines.map((line) => unpack(line, Float32Array));
       const own = chart.times ? unpack(chart.times, Float64Array) : times;
-      const plot = new uPlot(this.options(chart, !this.plots.length), [own, ...lines], box);
+      const plot = new uPlot(this.options(chart, lines.map(besideBreaks), !this.plots.length), [own, ...lines], box);
       plot.root.insertBefore(plot.root.querySelector(".u-legend"), plot.root.querySelector(".u-wrap"));
       this.plots.push(plot);
     }
@@ -50,7 +67,7 @@ class Timeline {
     for (const plot of this.plots) if (plot.width !== this.width) plot.setSize({ width: this.width, height: plot.height });
   }
 
-  options(chart, isFirst) {
+  options(chart, dots, isFirst) {
     const line = { stroke: () => colour("line"), width: 1 };
     const axis = { stroke: () => colour("faint"), font: "12px system-ui, sans-serif", grid: line, ticks: { show: false } };
     const series = this.data.outputs.map((label, index) => ({
@@ -59,7 +76,7 @@ class Timeline {
       fill: null,
       width: 1.5,
       dash: index >= 6 ? [4, 3] : undefined,
-      points: { size: 4, space: 9, fill: () => seriesColour(index) },
+      points: { size: 4, space: 9, fill: () => seriesColour(index), filter: (_, __, all) => (all ? null : dots[index]) },
       value: (_, value) => value?.toFixed(chart.decimals) ?? "",
     }));
     const tickLabels = (_, ticks, __, ___, step) => ticks.map((tick) => clock(tick, step >= 1 ? 0 : step >= 0.1 ? 1 : 2));
@@ -96,27 +113,33 @@ class Timeline {
     return [chart.fromZero ? 0 : low - margin, high + margin];
   }
 
+  // Bands with names; or, where so many would hide the scores, a strip of ticks for each output.
   drawEvents(plot, withLabels) {
     const { ctx, bbox } = plot;
-    const scale = uPlot.pxRatio;
-    const right = bbox.left + bbox.width;
-    const labelEnds = [0, 0, 0];
-    const marks = this.data.events.flatMap((own, output) => own.map((mark) => [...mark, output])).sort((a, b) => a[0] - b[0]);
-    ctx.save();
-    Object.assign(ctx, { font: `600 ${11 * scale}px system-ui, sans-serif`, textAlign: "left", textBaseline: "bottom" });
+    const unit = uPlot.pxRatio;
+    const [right, bottom] = [bbox.left + bbox.width, bbox.top + bbox.height];
+    const marks = this.marks.filter(({ start, end }) => end >= plot.scales.x.min && start <= plot.scales.x.max);
+    const crowded = marks.length > bbox.width / (20 * unit);
     const [ink, colours] = [colour("ink"), this.data.outputs.map((_, index) => seriesColour(index))];
-    for (const [start, end, label, output] of marks) {
-      if (end < plot.scales.x.min || start > plot.scales.x.max) continue;
+    const labelEnds = [0, 0, 0];
+    ctx.save();
+    Object.assign(ctx, { font: `600 ${11 * unit}px system-ui, sans-serif`, textAlign: "left", textBaseline: "bottom" });
+    for (const { start, end, label, output } of marks) {
       const from = Math.max(plot.valToPos(start, "x", true), bbox.left);
-      const width = Math.max(Math.min(plot.valToPos(end, "x", true), right) - from, 2 * scale);
-      Object.assign(ctx, { fillStyle: colours[output], globalAlpha: width > 4 * scale ? 0.16 : 0.4 });
+      const width = Math.max(Math.min(plot.valToPos(end, "x", true), right) - from, (crowded ? 1 : 2) * unit);
+      const isWide = width > 4 * unit;
+      Object.assign(ctx, { fillStyle: colours[output], globalAlpha: isWide ? 0.16 : crowded ? 0.8 : 0.4 });
+      if (crowded && !isWide) {
+        ctx.fillRect(from, bottom - 5 * unit * ((output % 6) + 1), width, 4 * unit);
+        continue;
+      }
       ctx.fillRect(from, bbox.top, width, bbox.height);
       const row = labelEnds.findIndex((taken) => taken < from);
       if (!withLabels || row < 0) continue;
       const labelWidth = ctx.measureText(label).width;
       Object.assign(ctx, { fillStyle: ink, globalAlpha: 1 });
-      ctx.fillText(label, Math.min(from + 5 * scale, right - labelWidth), bbox.top + bbox.height - (3 + 13 * row) * scale);
-      labelEnds[row] = from + labelWidth + 10 * scale;
+      ctx.fillText(label, Math.min(from + 5 * unit, right - labelWidth), bottom - (3 + 13 * row) * unit);
+      labelEnds[row] = from + labelWidth + 10 * unit;
     }
     ctx.restore();
   }

@@ -14,6 +14,7 @@ _MOST_POINTS = 60_000  # in one line
 _MOST_VALUES = 560_000  # in all lines together: 3 MB on the page
 _MOST_BITRATE_POINTS = 2000
 _MOST_MARKS = 8000
+_UNSCORED_EVENTS = ("freeze", "black", "foreign", "input_lost")
 
 
 def to_axis(report: Report, output: OutputReport, times: np.ndarray) -> np.ndarray:
@@ -35,22 +36,33 @@ def timeline_data(report: Report) -> dict[str, Any] | None:
     step = float(times[-1] - times[0]) / (most - 1) if times.size > most else 0.0
     grid = times[0] + step * np.arange(most) if step else times
     slots = [np.searchsorted((grid[1:] + grid[:-1]) / 2, axis) for axis in axes]
+    breaks = [_unscored_stretches(report, output, grid) for output in report.outputs]
     return {
         "outputs": [output.name for output in report.outputs],
         "step": step,
         "times": _pack(grid, "<f8"),
-        "charts": [_score_chart(report, metric, slots, grid.size) for metric in report.metrics],
+        "charts": [_score_chart(report, metric, slots, breaks) for metric in report.metrics],
         "bitrate": _bitrate_chart(report, axes, times[0], times[-1]),
         "events": [_marks(report, output, times[-1] - times[0]) for output in report.outputs],
     }
 
 
-def _score_chart(report: Report, name: str, slots: list[np.ndarray], count: int) -> dict[str, Any]:
+def _unscored_stretches(report: Report, output: OutputReport, grid: np.ndarray) -> np.ndarray:
+    """Where a line must break, as it would otherwise suggest scores for pictures that were never shown."""
+    inside = np.zeros(grid.size, bool)
+    for event, span in zip(output.events, event_spans(report, output), strict=True):
+        if event.kind in _UNSCORED_EVENTS:
+            inside[slice(*np.searchsorted(grid, span))] = True
+    return inside
+
+
+def _score_chart(report: Report, name: str, slots: list[np.ndarray], breaks: list[np.ndarray]) -> dict[str, Any]:
+    """In a line, NaN is a slot with nothing to say and infinity is a break."""
     metric = METRICS[name]
-    lines = [
-        _pack(worst_per_slot(own_slots, output.frames.scores(name), count, metric.higher_is_better))
-        for output, own_slots in zip(report.outputs, slots, strict=True)
-    ]
+    lines = []
+    for output, own_slots, own_breaks in zip(report.outputs, slots, breaks, strict=True):
+        worst = worst_per_slot(own_slots, output.frames.scores(name), own_breaks.size, metric.higher_is_better)
+        lines.append(_pack(np.where(own_breaks & np.isnan(worst), np.inf, worst)))
     title = (
         name + (f" ({metric.unit})" if metric.unit else "") + ("" if metric.higher_is_better else " (lower is better)")
     )
