@@ -3,6 +3,7 @@
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 
 from streamqa.align.fingerprint import Fingerprint
 from streamqa.align.timeline import Interrupted
@@ -19,6 +20,7 @@ from streamqa.pipeline.scout import Picture, Scout
 
 _PREFETCH_FRAMES = 3
 _HEAVY_WINDOW = 20  # for deeper pictures than 8-bit 4:2:0: just enough to follow a lock without decoding twice
+_LONGEST_CHASE_SECONDS = 1.5  # of waiting for a decoder that is behind, before a search makes do with what it has
 _MOST_WAITING = 20_000  # fingerprints of a live input that one output has not taken
 
 
@@ -163,11 +165,15 @@ class Subscription:
         self.waiting: deque[Fingerprint] = deque()
         self.floor = 0  # no picture before this frame will be wanted soon
         self.oldest_entry = 0
+        self.before_taking: Callable[[], None] | None = None
+        self._chased_seconds = 0.0
         self._interrupted = False
         self._replay = Replay(reader, threads, feed.pulse)
 
     def take(self, wait: bool = True) -> Fingerprint | None:
         feed = self.feed
+        if self.before_taking:
+            self.before_taking()
         with feed.changed:
             while True:
                 feed.pulse.beat()
@@ -183,7 +189,12 @@ class Subscription:
                     return None
                 if feed.ended or (not wait and feed.is_drained):
                     return None
+                if feed.live and not wait and self._chased_seconds > _LONGEST_CHASE_SECONDS:
+                    self._chased_seconds = 0.0
+                    return None
+                started = time.monotonic()
                 feed.changed.wait(WAIT_SECONDS)
+                self._chased_seconds += 0.0 if wait else time.monotonic() - started
 
     def picture(self, fingerprint: Fingerprint, replay: bool = True) -> Picture | None:
         """None if it is not kept and cannot, or is not to, be decoded again."""
