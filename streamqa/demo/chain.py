@@ -45,11 +45,11 @@ class _Link:
         self._line: deque[tuple[bytes, Fault | None]] = deque([(b"", None)] * round(feed.delay_seconds * RATE))
         self._chance = random.Random(1)
 
-    def step(self, frame: int, picture: np.ndarray, out: socket.socket) -> Fault | None:
+    def step(self, frame: int, picture: np.ndarray, due: tuple[Fault, int] | None, out: socket.socket) -> Fault | None:
         """Encode this frame and send the one whose delay is over. Returns the fault that the one sent suffers."""
         fault = None
-        if (due := fault_at(frame / RATE)) and due[0].output == self.feed.name:
-            fault, picture = due[0], due[0].spoil(self._programme, frame, due[1] * RATE - 1)
+        if due and due[0].output == self.feed.name:
+            fault, picture = due[0], due[0].spoil(self._programme, frame, frame - due[1] - 1)
         self._encoder.write(picture)
         self._line.append((bytes(self._coded), fault))
         self._coded.clear()
@@ -70,6 +70,7 @@ class Chain:
 
     def __init__(self) -> None:
         self.injected: SimpleQueue[Fault] = SimpleQueue()
+        self.injecting = False  # the schedule of faults waits for this
         self.programme = Programme()
         self._links = [_Link(feed, self.programme, port) for feed, port in zip(FEEDS, _free_ports(), strict=True)]
         self._stopping = threading.Event()
@@ -94,15 +95,17 @@ class Chain:
         with ExitStack() as stack:
             out = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
             links = [stack.enter_context(closing(link)) for link in self._links]
-            due, showing = time.monotonic(), set[Fault]()
+            due, showing, scheduled_frames = time.monotonic(), set[Fault](), 0
             for frame in itertools.count():
                 due = max(due + 1 / RATE, time.monotonic() - _LONGEST_CATCHING_UP_SECONDS)
                 if self._stopping.wait(due - time.monotonic()):
                     return
-                picture = self.programme.picture(frame)
-                before, showing = showing, {fault for link in links if (fault := link.step(frame, picture, out))}
-                for fault in showing - before:
+                picture, next_fault = self.programme.picture(frame), fault_at(scheduled_frames)
+                scheduled_frames += self.injecting
+                sent = {fault for link in links if (fault := link.step(frame, picture, next_fault, out))}
+                for fault in sent - showing:
                     self.injected.put(fault)
+                showing = sent
 
 
 def _free_ports() -> list[int]:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamqa.demo.programme import Programme
+from streamqa.demo.programme import RATE, Programme
 
-FIRST_SECONDS = 12
+FIRST_SECONDS = 6
 EVERY_SECONDS = 20  # the outputs take turns, so the faults of each are far enough apart to be separate incidents
 _BLOCK_PIXELS = 8
 
@@ -18,11 +18,11 @@ class Fault:
     seconds: int
     label: str
 
-    def spoil(self, programme: Programme, frame: int, first_frame: int) -> np.ndarray:
+    def spoil(self, programme: Programme, frame: int, last_good_frame: int) -> np.ndarray:
         """What the encoder is given in place of the programme. Faults of the network leave that as it is."""
         if self.kind == "foreign":
             return programme.slate(frame)
-        picture = programme.picture(first_frame if self.kind == "freeze" else frame)
+        picture = programme.picture(last_good_frame if self.kind == "freeze" else frame)
         if self.kind == "dip":
             coarse = picture[_BLOCK_PIXELS // 2 :: _BLOCK_PIXELS, _BLOCK_PIXELS // 2 :: _BLOCK_PIXELS]
             return coarse.repeat(_BLOCK_PIXELS, axis=0).repeat(_BLOCK_PIXELS, axis=1)
@@ -39,8 +39,8 @@ FAULTS = (
 )
 
 
-def fault_at(seconds: float) -> tuple[Fault, int] | None:
-    """The fault at that time of the programme, with the second at which it began."""
-    turn, into = divmod(seconds - FIRST_SECONDS, EVERY_SECONDS)
-    fault = FAULTS[int(turn) % len(FAULTS)]
-    return (fault, FIRST_SECONDS + int(turn) * EVERY_SECONDS) if turn >= 0 and into < fault.seconds else None
+def fault_at(frames: int) -> tuple[Fault, int] | None:
+    """The fault so many frames into the schedule, with the frames that it has run for."""
+    turn, into = divmod(frames - FIRST_SECONDS * RATE, EVERY_SECONDS * RATE)
+    fault = FAULTS[turn % len(FAULTS)]
+    return (fault, into) if turn >= 0 and into < fault.seconds * RATE else None

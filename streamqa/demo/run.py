@@ -30,7 +30,9 @@ def run_demo(listen: Address, seconds: float, asked_to_stop: Callable[[], bool])
                 while time.monotonic() < deadline and not asked_to_stop():
                     while not chain.injected.empty():
                         display.announce(chain.injected.get())
-                    display.show(daemon.state()["channels"][0])
+                    channel = daemon.state()["channels"][0]
+                    chain.injecting |= channel["state"] == "ok"  # a first start compiles, and would miss a fault
+                    display.show(channel)
                     time.sleep(POLL_SECONDS)
 
 

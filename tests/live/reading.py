@@ -2,7 +2,7 @@
 
 import math
 import subprocess
-import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
@@ -65,7 +65,7 @@ def assert_receives(reader, ring, size=(256, 144), seconds=15):
         return len(pictures) == 25 and {(picture.width, picture.height) for picture in pictures} == {size}
 
     try:
-        wait_until(lambda: arrived() or threading.Event().wait(0.2), seconds)
+        wait_until(lambda: arrived() or time.sleep(0.2), seconds)
     except AssertionError:
         pytest.fail(f"no pictures: {reader.problem!r}, {ring.total_packets} packets, {reader.reconnects} reconnects")
     assert (reader.up, reader.problem) == (True, "")
@@ -81,10 +81,11 @@ class SideBySide:
         self.situations[situation.__name__] = situation
         return situation
 
-    def play(self, folders, *arguments):
+    def play(self, folders, *arguments, apart_seconds=0.1):
         """Run each with a folder of its own. The futures that come back raise what their situations raised."""
+        played = {}
         with ThreadPoolExecutor(len(self.situations)) as pool:
-            return {
-                name: pool.submit(situation, folders.mktemp(name), *arguments)
-                for name, situation in self.situations.items()
-            }
+            for name, situation in self.situations.items():
+                played[name] = pool.submit(situation, folders.mktemp(name), *arguments)
+                time.sleep(apart_seconds)  # starting is the costly part
+        return played
