@@ -1,11 +1,10 @@
 """Every Prometheus series, made afresh for each scrape so that none outlives what it measured."""
 
+import math
 import platform
-from collections.abc import Callable, Iterator
-from itertools import accumulate
-
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
-from prometheus_client.registry import Collector
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import product
 
 from streamqa.daemon.overview import Overview
 from streamqa.daemon.record import ChannelView
@@ -48,42 +47,51 @@ SERIES = {
     "config_last_reload_successful": ("", "0 if the last reload was refused and the old configuration still runs."),
     "build_info": ("version python", "Always 1."),
 }
+HISTOGRAM = "frame_score"
+_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
 Sample = tuple[str, tuple[str, ...], float]  # name, label values, value
 
 
-class DaemonCollector(Collector):
-    def __init__(self, overview: Callable[[], Overview]) -> None:
-        self._overview = overview
+def exposition(overview: Overview) -> bytes:
+    """Prometheus's text format.
 
-    def collect(self) -> Iterator[Metric]:
-        overview = self._overview()
-        families = {name: _family(name) for name in SERIES if name != "frame_score"}
-        for name, labels, value in _daemon_samples(overview):
-            families[name].add_metric(labels, float(value))
-        for view in overview.channels:
-            for name, labels, value in _channel_samples(view):
-                families[name].add_metric((view.config.name, *labels), float(value))
-        yield from (family for family in (*families.values(), _histograms(overview)) if family.samples)
-
-
-def _family(name: str) -> CounterMetricFamily | GaugeMetricFamily:
-    labels, text = SERIES[name]
-    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-    return kind(f"streamqa_{name}", text, labels=labels.split())
-
-
-def _histograms(overview: Overview) -> HistogramMetricFamily:
-    labels, text = SERIES["frame_score"]
-    family = HistogramMetricFamily("streamqa_frame_score", text, labels=labels.split())
+    Written here because a scrape competes with the channels for the CPU, and prometheus-client, which escapes every
+    label of every sample anew, takes several times as long.
+    """
+    lines: dict[str, list[str]] = {name: [] for name in SERIES}
+    for name, labels, value in _daemon_samples(overview):
+        lines[name].append(f"{_series(name, labels)} {float(value)}\n")
     for view in overview.channels:
-        for output in view.config.outputs:
-            for metric in view.config.options.metrics:
-                bounds = [*map(str, METRICS[metric].buckets), "+Inf"]
-                counts = accumulate(view.totals["bucket", output, metric, index] for index in range(len(bounds)))
-                buckets = list(zip(bounds, counts, strict=True))
-                family.add_metric((view.config.name, output, metric), buckets, view.totals["score_sum", output, metric])
-    return family
+        for name, labels, value in _channel_samples(view):
+            lines[name].append(f"{_series(name, (view.config.name, *labels))} {float(value)}\n")
+        lines[HISTOGRAM].extend(_histogram_lines(view))
+    return "".join(_heading(name) + "".join(samples) for name, samples in lines.items() if samples).encode()
+
+
+def _heading(name: str) -> str:
+    kind = "histogram" if name == HISTOGRAM else "counter" if name.endswith("_total") else "gauge"
+    return f"# HELP streamqa_{name} {SERIES[name][1]}\n# TYPE streamqa_{name} {kind}\n"
+
+
+@lru_cache(maxsize=100_000)
+def _series(name: str, values: tuple[str, ...], suffix: str = "", bound: float | None = None) -> str:
+    labels = [
+        f'{label}="{value.translate(_ESCAPES)}"' for label, value in zip(SERIES[name][0].split(), values, strict=True)
+    ]
+    if bound is not None:
+        labels.append(f'le="{"+Inf" if bound == math.inf else bound}"')
+    return f"streamqa_{name}{suffix}{{{','.join(labels)}}}" if labels else f"streamqa_{name}"
+
+
+def _histogram_lines(view: ChannelView) -> Iterator[str]:
+    for output, metric in product(view.config.outputs, view.config.options.metrics):
+        labels, count = (view.config.name, output, metric), 0
+        for index, bound in enumerate((*METRICS[metric].buckets, math.inf)):
+            count += view.totals.get(("bucket", output, metric, index), 0)
+            yield f"{_series(HISTOGRAM, labels, '_bucket', bound)} {count}\n"
+        yield f"{_series(HISTOGRAM, labels, '_count')} {count}\n"
+        yield f"{_series(HISTOGRAM, labels, '_sum')} {view.totals['score_sum', output, metric]}\n"
 
 
 def _daemon_samples(overview: Overview) -> Iterator[Sample]:

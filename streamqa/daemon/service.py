@@ -9,7 +9,7 @@ from typing import Self
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 
 from streamqa.daemon.address import Address
-from streamqa.daemon.collector import DaemonCollector
+from streamqa.daemon.collector import exposition
 from streamqa.daemon.config import ChannelConfig, Config
 from streamqa.daemon.incidents.service import IncidentService
 from streamqa.daemon.overview import Json, Overview
@@ -47,9 +47,8 @@ class Daemon:
         self._shard = shard
         self._supervisors: dict[str, Supervisor] = {}
         self._swapping = threading.Lock()  # keeps the two above in step
-        self._registry = CollectorRegistry()
-        self._registry.register(DaemonCollector(self.overview))
-        ProcessCollector(registry=self._registry)
+        self._process_series = CollectorRegistry()
+        ProcessCollector(registry=self._process_series)
 
     def __enter__(self) -> Self:
         channels = assigned_channels(self._config, self._shard)
@@ -152,7 +151,8 @@ class Daemon:
         }
 
     def _get_metrics(self, _: Request) -> Response:
-        return Response(generate_latest(self._registry), "text/plain; version=0.0.4; charset=utf-8")
+        body = exposition(self.overview()) + generate_latest(self._process_series)
+        return Response(body, "text/plain; version=0.0.4; charset=utf-8")
 
     def _get_health(self, _: Request) -> Response:
         return Response(b"ok\n") if self.is_healthy() else Response(b"the supervisor is stuck\n", status=503)

@@ -5,10 +5,9 @@ import subprocess
 from dataclasses import replace
 
 import pytest
-from prometheus_client import CollectorRegistry, generate_latest
 
 from streamqa.daemon.changes import ChangeLog
-from streamqa.daemon.collector import SERIES, DaemonCollector
+from streamqa.daemon.collector import SERIES, exposition
 from streamqa.daemon.config import Storage
 from streamqa.daemon.overview import Overview
 from streamqa.daemon.record import ChannelRecord
@@ -41,9 +40,7 @@ class Chain:
         return Overview(self.config, None, (self.record.view(),), True, "")
 
     def scrape(self):
-        registry = CollectorRegistry()
-        registry.register(DaemonCollector(self.overview))
-        return Samples(generate_latest(registry).decode())
+        return Samples(exposition(self.overview()).decode())
 
 
 @pytest.fixture
@@ -65,6 +62,12 @@ def test_every_series_is_served_documented_and_well_formed(chain):
     assert [name for name in SERIES if f"# TYPE streamqa_{name} " not in text or f"`{name}`" not in page] == []
     done = subprocess.run([debian_tool("promtool"), "check", "metrics"], input=text, text=True, capture_output=True)
     assert (done.returncode, done.stdout + done.stderr) == (0, "")
+
+
+def test_a_name_stays_text_in_a_label(chain):
+    name = 'é \\n "a",b="c"} 1'
+    chain.record.reconfigure(replace(chain.config.channels[0], name=name))
+    assert chain.scrape().values("aligned", channel=name) == [0, 0]
 
 
 def test_values(chain):
