@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import time
 from collections.abc import Callable, Iterator
 
@@ -51,6 +52,7 @@ class ChangeLog:
         self._troubles: dict[str, str] = {}
         self._last_event: dict[tuple, float] = {}
         self._loss = ("", -math.inf)
+        self._warned: set[tuple[str, str]] = set()
         self._told_of_compile = False
         self._first_seen: float | None = None
 
@@ -82,6 +84,15 @@ class ChangeLog:
                 self._well[subject] = well
                 self._say(level, text)
         self._observe_troubles(view)
+        self._observe_warnings(view)
+
+    def _observe_warnings(self, view: ChannelView) -> None:
+        for output in view.snapshot.status.outputs:
+            for warning in output.warnings:
+                subject = (output.name, re.sub(r"[-+.\d]", "", warning))  # a new measurement is not a new warning
+                if subject not in self._warned:
+                    self._warned.add(subject)
+                    self._say(logging.WARNING, f"{output.name}: {warning}")
 
     def _observe_troubles(self, view: ChannelView) -> None:
         before, self._troubles = self._troubles, dict(_troubles(view))

@@ -50,7 +50,7 @@ class ChannelRun:
         if options.workers is None:
             options = replace(options, workers=min(usable_cpus(), WORKERS_PER_OUTPUT * len(self._config.outputs)))
         with Pipeline(self._config.reference, self._config.outputs, options) as pipeline:
-            self._recorder = self._storage and Recorder(self._config, self._storage, pipeline)
+            self._recorder = Recorder(self._config, self._storage, pipeline) if self._storage else None
             for work in (self._report, self._obey):
                 threading.Thread(target=work, args=(pipeline,), name=work.__name__, daemon=True).start()
             for item in pipeline.results():
@@ -101,10 +101,16 @@ class ChannelRun:
         with contextlib.suppress(EOFError):
             while True:
                 name = str(self._link.receive())
-                picture = pipeline.latest_picture(name)
-                self._link.send(Thumbnail(name, picture and picture_jpeg(picture, THUMBNAIL_WIDTH)))
+                self._link.send(Thumbnail(name, _thumbnail(pipeline, name)))
         self._stopping.set()
         pipeline.stop()
+
+
+def _thumbnail(pipeline: Pipeline, name: str) -> bytes | None:
+    with contextlib.suppress(Exception):  # looking at the status page must never restart a channel
+        if picture := pipeline.latest_picture(name):
+            return picture_jpeg(picture, THUMBNAIL_WIDTH)
+    return None
 
 
 def _resident_bytes() -> int | None:

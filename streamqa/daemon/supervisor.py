@@ -28,7 +28,7 @@ class Patience:
     first_retry: float = 0.2
     last_retry: float = 4.0
     refused_retry: float = 15.0
-    settled: float = 30.0  # a process that lived this long was not in a crash loop
+    settled: float = 10.0  # a process that lived this long was not in a crash loop
 
 
 class Supervisor:

@@ -129,3 +129,10 @@ def test_the_log_has_one_line_for_each_change(chain, caplog):
         "a: freeze began",
         "a: freeze ended",
     ]
+
+
+def test_a_warning_is_logged_once_while_its_figures_drift(chain, caplog):
+    for gain in (1.16, 1.17):
+        run = status()
+        chain.report(run=replace(run, outputs=(replace(run.outputs[0], warnings=(f"gain {gain}",)), run.outputs[1])))
+    assert [message for message in caplog.messages if "gain" in message] == ["news: a: gain 1.16"]
