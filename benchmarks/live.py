@@ -18,7 +18,7 @@ from tests.senders import UdpSender
 
 CORES = len(os.sched_getaffinity(0))
 TRIAL_SECONDS = 8
-SEARCH_SECONDS = 55  # for each format: no trial starts after this
+SEARCH_SECONDS = 50  # for each format: no trial starts after this
 
 
 @contextmanager
