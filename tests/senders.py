@@ -77,7 +77,8 @@ class Sender:
         self._stopping.set()
         self._thread.join()
 
-    __enter__ = start
+    def __enter__(self):
+        return self.start()
 
     def __exit__(self, *_):
         self.stop()
@@ -138,8 +139,12 @@ class TcpSender(Sender):
     def url(self):
         return f"tcp://{HOST}:{self.port}"
 
+    def start(self):
+        self._server = socket.create_server((HOST, self.port))
+        return super().start()
+
     def _run(self):
-        with socket.create_server((HOST, self.port)) as server:
+        with self._server as server:
             server.settimeout(0.05)
             while not self._stopping.is_set():
                 with suppress(OSError, av.FFmpegError), server.accept()[0] as caller:
@@ -175,8 +180,6 @@ class HlsSender(Sender):
         self.playlist.parent.mkdir(exist_ok=True)
         self._server = WebServer(self.playlist.parent, self.port)
         return super().start()
-
-    __enter__ = start
 
     def stall(self):
         super().stop()

@@ -32,7 +32,7 @@ class Feed:
     delay_seconds: float
 
 
-FEEDS = (Feed("reference", 4_000_000, 0.0), Feed("high", 1_100_000, 0.8), Feed("low", 450_000, 2.4))
+FEEDS = (Feed("reference", 3_000_000, 0.0), Feed("high", 1_200_000, 0.8), Feed("low", 500_000, 2.4))
 
 
 class _Link:

@@ -22,7 +22,7 @@ def shown_frames() -> list[int]:
 def write_example(folder: Path) -> tuple[Path, Path]:
     """Write six seconds of reference, and an encode of it that starts late, drops a frame and freezes."""
     folder.mkdir(parents=True, exist_ok=True)
-    programme = Programme(480, 270)
+    programme = Programme()
 
     def encode(name: str, frames: Iterable[int], bitrate: int) -> Path:
         with closing(Encoder(folder / name, (programme.width, programme.height), RATE, bitrate)) as encoder:

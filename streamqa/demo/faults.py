@@ -8,7 +8,7 @@ from streamqa.demo.programme import RATE, Programme
 
 FIRST_SECONDS = 6
 EVERY_SECONDS = 20  # the outputs take turns, so the faults of each are far enough apart to be separate incidents
-_BLOCK_PIXELS = 8
+_BLOCK_PIXELS = 6  # divides both sides of the picture
 
 
 @dataclass(frozen=True)

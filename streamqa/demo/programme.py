@@ -25,7 +25,7 @@ _BARS = ((191, 191, 191), (191, 191, 0), (0, 191, 191), (0, 191, 0), (191, 0, 19
 class Programme:
     """Draws any frame on request. Each strip of scenery takes over a minute to come round, and no two take as long."""
 
-    def __init__(self, width: int = 640, height: int = 360, seed: int = 3) -> None:
+    def __init__(self, width: int = 480, height: int = 270, seed: int = 3) -> None:
         self.width, self.height = width, height
         self._shore = shore = height * 7 // 10
         self._sky = scenery.sky(width, shore)
@@ -100,7 +100,7 @@ def _draw_timecode(picture: np.ndarray, frame: int) -> None:
             for segment, lit in zip(_SEGMENTS, _DIGITS[int(character)], strict=True):
                 glyph[segment] |= lit == "1"
         left += 3 if character == ":" else 6
-    scale = max(len(picture) // 180, 1)
+    scale = max(len(picture) // 135, 1)
     ink = ink.repeat(scale, axis=0).repeat(scale, axis=1)
     box = picture[-len(ink) - 6 * scale : -6 * scale, 6 * scale : 6 * scale + ink.shape[1]]
     box >>= 1

@@ -2,8 +2,8 @@
 
 PyAV's timeout restarts on a packet of any stream, and packets of a stream that appeared after opening are swallowed
 inside `demux()`. So when an encoder comes back on a new PID, `demux()` neither yields nor times out, and closing the
-container from another thread can crash. The one thing that PyAV consults while it reads is its clock. It is given a
-clock that leaps ahead on a thread whose watchdog has expired, and every other thread sees the true time.
+container from another thread can crash. The one thing that PyAV consults while it reads is its clock. On a
+guarded thread that clock stands still until the watchdog expires, and then leaps; other threads see the true time.
 """
 
 import threading
@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 import av.container.core
 
-PYAV_TIMEOUT_SECONDS = 1e6  # PyAV looks at its clock only when it has a timeout; this one ends by a leap alone
+PYAV_TIMEOUT_SECONDS = 1e6  # PyAV looks at its clock only when it has a timeout
 _LONGEST_TICK_SECONDS = 0.25  # FFmpeg asks every 0.1 s, so a longer gap is our own stall and not the sender's silence
 _this_thread = threading.local()
 
@@ -46,7 +46,7 @@ class Watchdog:
     def clock(self) -> float:
         if self.expired():
             self._leap_seconds += 2 * PYAV_TIMEOUT_SECONDS
-        return self._last_tick + self._leap_seconds
+        return self._leap_seconds
 
 
 def _monotonic() -> float:

@@ -1,4 +1,4 @@
-"""Keeps a live output up with its inputs: by scoring fewer frames first, and by skipping ahead if that is not enough."""
+"""Keeps a live output up with its inputs: by scoring fewer frames first, and then by skipping ahead."""
 
 import time
 from collections import deque

@@ -7,6 +7,8 @@ from contextlib import closing
 
 import pytest
 
+from streamqa.media.container import open_container
+from streamqa.media.source import parse_source
 from tests.footage import ffmpeg
 from tests.live.reading import SideBySide, assert_receives, packets, reading
 from tests.live.rtsp import RtspSender
@@ -126,6 +128,43 @@ def hevc_takes_over_the_pid(folder, clip):
 
 
 @situation
+def joined_long_before_a_keyframe(folder, clip):
+    ffmpeg("-i", clip, "-preset", "veryfast", "-c:v", "libx264", "-g", 100, "-sc_threshold", 0, folder / "sparse.mp4")
+    url = f"udp://{HOST}:{free_port()}"
+    with FfmpegSender(folder / "sparse.mp4", *TONE, "-c:v", "copy", "-f", "mpegts", url):
+        time.sleep(1.5)
+        with reading(url) as (reader, ring):
+            assert_receives(reader, ring)
+            assert (reader.reconnects, ring.newest().format.rate) == (0, 25)
+
+
+@situation
+def a_multiplex_has_several_programmes(folder, clip):
+    both = ("-map", 0, "-map", 0, "-program", "st=0", "-program", "st=1")
+    ffmpeg(
+        "-i",
+        clip,
+        *both,
+        "-c:v",
+        "libx264",
+        "-preset",
+        "veryfast",
+        "-s:v:1",
+        "128x72",
+        "-g:v:0",
+        50,
+        "-g:v:1",
+        5,
+        folder / "mux.ts",
+    )
+    url = f"udp://{HOST}:{free_port()}"
+    with FfmpegSender(folder / "mux.ts", *both, "-c", "copy", "-f", "mpegts", url):
+        for setting, size in (("", (256, 144)), ("#pid=257", (128, 72))):
+            with reading(url + setting) as (reader, ring):
+                assert_receives(reader, ring, size)
+
+
+@situation
 def lost_datagrams_do_not_end_the_connection(folder, clip):
     with UdpSender(clip) as sender, reading(sender.url) as (reader, ring):
         assert_receives(reader, ring)
@@ -137,12 +176,14 @@ def lost_datagrams_do_not_end_the_connection(folder, clip):
 
 @situation
 def hls_bursts_of_six_seconds_are_no_loss(folder, clip):
-    with HlsSender(clip, folder, segment_seconds=6) as sender, reading(sender.url) as (reader, ring):
-        wait_until(lambda: reader.up, 15)
-        attempts = reader.reconnects
-        stays(lambda: reader.up, 8)
-        wait_until(lambda: ring.total_packets > 290)
-        assert reader.reconnects == attempts
+    with HlsSender(clip, folder, segment_seconds=6) as sender:
+        wait_until(sender.playlist.exists, 15)
+        impatient = open_container(parse_source(sender.url), timeout=(15, 1))
+        with reading(sender.url, (impatient, impatient.streams.video[0])) as (reader, ring):
+            wait_until(lambda: reader.up)
+            stays(lambda: reader.up, 8)
+            wait_until(lambda: ring.total_packets > 290)
+            assert reader.reconnects == 0
 
 
 @situation

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -12,7 +13,11 @@ from tests.senders import HOST, FfmpegSender, free_port, wait_until
 
 
 def relays_of(process, mark):
-    return [child for child in process.children(recursive=True) if str(mark) in " ".join(child.cmdline())]
+    found = []
+    for child in process.children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            found += [child] * (str(mark) in " ".join(child.cmdline()))
+    return found
 
 
 @pytest.mark.parametrize(("scheme", "package"), [("srt", "srt-tools"), ("rist", "ffmpeg")])

@@ -1,9 +1,9 @@
 """Writes the pictures and clips of one moment."""
 
+import errno
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from errno import EINVAL
 from pathlib import Path
 
 from streamqa.daemon.incidents.merging import BEFORE_SECONDS, Moment
@@ -14,6 +14,7 @@ from streamqa.media.remux import write_clip
 from streamqa.pipeline.results import Pair
 
 PICTURE_SIDE = 1280
+_DISK_ERRORS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EIO, errno.ENOENT}
 log = logging.getLogger("streamqa.daemon")
 
 
@@ -59,6 +60,6 @@ def _optional(part: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if isinstance(error, OSError) and error.errno != EINVAL:
+        if isinstance(error, OSError) and error.errno in _DISK_ERRORS:
             raise
         log.warning("an incident is stored without its %s: %s", part, error)

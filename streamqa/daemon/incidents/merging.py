@@ -85,7 +85,7 @@ class Merger:
 
     def add_event(self, event: Event, now: float, unix_time: float) -> None:
         start = now - event.duration if event.arrival is None else event.arrival
-        end = now if event.active else min(start + event.duration, now)
+        end = min(start + event.duration, now)
         storm = self._storms[-1] if self._storms else None
         if storm is None or not (storm.active or _takes(storm, start)):
             storm = _Storm(start, unix_time - now, event, start, end, end)

@@ -86,9 +86,13 @@ class Recorder:
             self.work(closing=True)
 
     def _run(self) -> None:
-        while not self._closing.wait(POLL_SECONDS):
-            self.work()
-        self.work(closing=True)
+        try:
+            while not self._closing.wait(POLL_SECONDS):
+                self.work()
+            self.work(closing=True)
+        except Exception as error:
+            self.problem = f"the incident recorder has stopped: {error!r}"  # never in silence
+            raise
 
     def _write(self, write: Write) -> None:
         incident = write.incident

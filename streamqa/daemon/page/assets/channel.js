@@ -13,19 +13,34 @@ export const badge = (state, text = say.stateName(state)) => h(`span.badge.${sta
 /** `view` is what the reader has chosen and what was fetched for this channel alone. */
 export function channelCard(channel, view, now, storing) {
   const metric = channel.metrics.includes(view.metric) ? view.metric : channel.metrics[0];
-  return h(`section.channel.${channel.state}`, { "data-key": channel.name },
-    h("header",
+  return h(
+    `section.channel.${channel.state}`,
+    { "data-key": channel.name },
+    h(
+      "header",
       h("h2", h("button", { "data-action": "toggle", "aria-expanded": String(view.open) }, channel.name)),
       badge(channel.state),
       h("p.problem", channel.problem),
-      h("p.facts", view.open ? facts(channel) : glance(channel, metric))),
-    view.open && h("div.body",
-      h("div.tiles", channel.inputs.map((input, index) => tile(channel, input, index - 1, metric, view, now))),
-      h("div.panels",
-        h("section.history",
-          h("header", h("h3", "History"), metricChoice(channel, metric)),
-          chart(view.histories, metric, now, view.incidents, view.pointer)),
-        h("div.side", standing(channel, metric), incidents(view, now, storing)))));
+      h("p.facts", view.open ? facts(channel) : glance(channel, metric)),
+    ),
+    view.open &&
+      h(
+        "div.body",
+        h(
+          "div.tiles",
+          channel.inputs.map((input, index) => tile(channel, input, index - 1, metric, view, now)),
+        ),
+        h(
+          "div.panels",
+          h(
+            "section.history",
+            h("header", h("h3", "History"), metricChoice(channel, metric)),
+            chart(view.histories, metric, now, view.incidents, view.pointer),
+          ),
+          h("div.side", standing(channel, metric), incidents(view, now, storing)),
+        ),
+      ),
+  );
 }
 
 function facts({ lag, overloaded, thinning, restarts, window }) {
@@ -38,49 +53,72 @@ function facts({ lag, overloaded, thinning, restarts, window }) {
 }
 
 function glance({ outputs }, metric) {
-  return [h("span", metric), outputs.map(({ name, scores }) => h("span", name, " ", h("strong", say.score(metric, scores[metric]?.mean))))];
+  return [
+    h("span", metric),
+    outputs.map(({ name, scores }) => h("span", name, " ", h("strong", say.score(metric, scores[metric]?.mean)))),
+  ];
 }
 
 function metricChoice({ metrics }, chosen) {
   const button = (name) =>
-    h("button", { "data-action": "metric", value: name, title: METRICS[name].use, "aria-pressed": String(name === chosen) }, name);
+    h(
+      "button",
+      { "data-action": "metric", value: name, title: METRICS[name].use, "aria-pressed": String(name === chosen) },
+      name,
+    );
   return h("div.choice", { role: "group", "aria-label": "Metric" }, metrics.map(button));
 }
 
 function tile(channel, input, outputIndex, metric, view, now) {
   const output = channel.outputs[outputIndex];
-  const format = input.up && input.width > 0 && [
-    `${input.width}×${input.height}`,
-    input.rate && `${Number(input.rate.toFixed(2))} fps`,
-    input.codec,
-    input.bitrate && say.bitrate(input.bitrate),
-  ];
-  return h("article.tile", { "data-key": input.name },
-    h("div.screen", { role: "group", "aria-label": `Current picture of ${input.name}` },
+  const format = input.up &&
+    input.width > 0 && [
+      `${input.width}×${input.height}`,
+      input.rate && `${Number(input.rate.toFixed(2))} fps`,
+      input.codec,
+      input.bitrate && say.bitrate(input.bitrate),
+    ];
+  return h(
+    "article.tile",
+    { "data-key": input.name },
+    h(
+      "div.screen",
+      { role: "group", "aria-label": `Current picture of ${input.name}` },
       input.thumbnail && input.width > 0
         ? h("img", { src: `${input.thumbnail}&at=${view.pictureTime}`, alt: "", loading: "lazy" })
         : h("p", h("b", input.up ? "Waiting for a picture" : "No signal"), input.problem),
-      h("div.marks", marks(input, output, now))),
-    h("div.about",
-      h("header",
+      h("div.marks", marks(input, output, now)),
+    ),
+    h(
+      "div.about",
+      h(
+        "header",
         h(output ? `h3.swatch.${seriesClass(outputIndex)}` : "h3", output ? input.name : "Reference"),
-        output?.aligned && output.delay !== null && h("span.delay", say.delay(output.delay))),
+        output?.aligned && output.delay !== null && h("span.delay", say.delay(output.delay)),
+      ),
       h("p.format", format ? format.filter(Boolean).join(" · ") : "–"),
       h("p.source", { title: input.source }, input.source),
       output ? scores(channel, output, metric) : h("p.role", referenceRole(channel)),
-      output && notes(output)));
+      output && notes(output),
+    ),
+  );
 }
 
 function referenceRole({ outputs }) {
   const locked = outputs.filter(({ aligned }) => aligned).length;
-  return [h("strong", `${locked} of ${outputs.length}`), ` ${outputs.length === 1 ? "output" : "outputs"} locked to it`];
+  return [
+    h("strong", `${locked} of ${outputs.length}`),
+    ` ${outputs.length === 1 ? "output" : "outputs"} locked to it`,
+  ];
 }
 
 function marks(input, output, now) {
   if (!input.up) return [];
   const events = (output?.active_events ?? []).filter((event) => (event.input ?? input.name) === input.name);
   if (events.length) {
-    return events.map(({ kind, since }) => badge("fault", `${say.kindName(kind)} · ${Math.max(0, Math.round(now - since))} s`));
+    return events.map(({ kind, since }) =>
+      badge("fault", `${say.kindName(kind)} · ${Math.max(0, Math.round(now - since))} s`),
+    );
   }
   return [
     output && !output.aligned && badge("searching", "Searching for the reference"),
@@ -93,40 +131,87 @@ function scores({ metrics }, output, chosen) {
   const word = main && say.reading(chosen, main.mean);
   const { matched, dropped, repeated } = output.counts;
   return [
-    h("p.headline", h("strong", say.score(chosen, main?.mean)), h("span", chosen),
-      word ? h(`span.reading.${word}`, { title: "A rough guide: content moves every metric" }, word) : h("span.reading", "no score")),
-    h("dl.scores", metrics.filter((metric) => metric !== chosen).map((metric) =>
-      h("div", h("dt", metric), h("dd", say.score(metric, output.scores[metric]?.mean))))),
+    h(
+      "p.headline",
+      h("strong", say.score(chosen, main?.mean)),
+      h("span", chosen),
+      word
+        ? h(`span.reading.${word}`, { title: "A rough guide: content moves every metric" }, word)
+        : h("span.reading", "no score"),
+    ),
+    h(
+      "dl.scores",
+      metrics
+        .filter((metric) => metric !== chosen)
+        .map((metric) => h("div", h("dt", metric), h("dd", say.score(metric, output.scores[metric]?.mean)))),
+    ),
     h("p.counts", `${say.count(matched, "frame")} matched · ${dropped} dropped · ${repeated} repeated`),
   ];
 }
 
 function notes({ warnings, adjustments }) {
-  return h("ul.notes", warnings.map((text) => h("li.warning", text)), adjustments.map((text) => h("li", text)));
+  return h(
+    "ul.notes",
+    warnings.map((text) => h("li.warning", text)),
+    adjustments.map((text) => h("li", text)),
+  );
 }
 
 function standing({ outputs, comparisons }, metric) {
   if (outputs.length < 2) return null;
-  const rows = comparisons.filter((row) => row.metric === metric).map((row) => {
-    const side = (name) => seriesClass(outputs.findIndex((output) => output.name === name));
-    const other = row.leader === row.output ? row.baseline : row.output;
-    return h("div.duel",
-      h("p", row.leader
-        ? [h("strong", row.leader), ` beats ${other} by ${say.score(metric, Math.abs(row.mean_difference))} ${metric}`]
-        : `${row.baseline} and ${row.output} are too close to call`),
-      h("svg.bar", { "aria-hidden": "true" },
-        h(`rect.${side(row.baseline)}`, { width: "100%", height: "100%" }),
-        h(`rect.${side(row.output)}`, { x: `${100 - row.win_ratio * 100}%`, width: "100%", height: "100%" })),
-      h("p.hint", `${row.output} wins ${Math.round(row.win_ratio * 100)}% of ${say.count(row.frames, "frame")} that both showed`));
-  });
-  return h("section.standing", h("h3", "A/B"), rows.length ? rows : h("p.hint", "Waiting for frames that both outputs showed."));
+  const rows = comparisons
+    .filter((row) => row.metric === metric)
+    .map((row) => {
+      const side = (name) => seriesClass(outputs.findIndex((output) => output.name === name));
+      const other = row.leader === row.output ? row.baseline : row.output;
+      return h(
+        "div.duel",
+        h(
+          "p",
+          row.leader
+            ? [
+                h("strong", row.leader),
+                ` beats ${other} by ${say.score(metric, Math.abs(row.mean_difference))} ${metric}`,
+              ]
+            : `No clear leader between ${row.baseline} and ${row.output}`,
+        ),
+        h(
+          "svg.bar",
+          { "aria-hidden": "true" },
+          h(`rect.${side(row.baseline)}`, { width: "100%", height: "100%" }),
+          h(`rect.${side(row.output)}`, { x: `${100 - row.win_ratio * 100}%`, width: "100%", height: "100%" }),
+        ),
+        h(
+          "p.hint",
+          `${row.output} wins ${Math.round(row.win_ratio * 100)}% of ${say.count(row.frames, "frame")} that both showed`,
+        ),
+      );
+    });
+  return h(
+    "section.standing",
+    h("h3", "A/B"),
+    rows.length ? rows : h("p.hint", "Waiting for frames that both outputs showed."),
+  );
 }
 
 function incidents({ incidents: all, allIncidents }, now, storing) {
   const shown = allIncidents ? all : all.slice(0, INCIDENTS_AT_FIRST);
-  const none = storing ? "None so far." : "Set state_dir in the configuration to keep incidents, with pictures and clips.";
-  return h("section.incidents",
-    h("header", h("h3", "Recent incidents"),
-      all.length > INCIDENTS_AT_FIRST && h("button.more", { "data-action": "more" }, allIncidents ? "Fewer" : `Show ${all.length}`)),
-    shown.length ? h("ul", shown.map((incident) => incidentRow(incident, now))) : h("p.hint", none));
+  const none = storing
+    ? "None so far."
+    : "Set state_dir in the configuration to keep incidents, with pictures and clips.";
+  return h(
+    "section.incidents",
+    h(
+      "header",
+      h("h3", "Recent incidents"),
+      all.length > INCIDENTS_AT_FIRST &&
+        h("button.more", { "data-action": "more" }, allIncidents ? "Fewer" : `Show ${all.length}`),
+    ),
+    shown.length
+      ? h(
+          "ul",
+          shown.map((incident) => incidentRow(incident, now)),
+        )
+      : h("p.hint", none),
+  );
 }

@@ -21,22 +21,39 @@ export function chart(outputs, metric, now, incidents, pointer) {
 
   const age = now - Math.min(...scored.map(({ time }) => time));
   const seconds = Math.min(Math.max(Math.ceil(age / 60) * 60, SHORTEST_SECONDS), LONGEST_SECONDS);
-  const { ticks, decimals } = axis(scored.flatMap(({ mean, worst }) => [mean, worst]), METRICS[metric].bands);
+  const { ticks, decimals } = axis(
+    scored.flatMap(({ mean, worst }) => [mean, worst]),
+    METRICS[metric].bands,
+  );
   const x = (time) => 1 - (now - time) / seconds;
   const y = (value) => (ticks.at(-1) - value) / (ticks.at(-1) - ticks[0]);
   const across = (value) => ({ x1: 0, x2: "100%", y1: percent(y(value)), y2: percent(y(value)) });
   return [
-    h("div.plot", h("svg", { role: "img", "aria-label": `${metric} over the last ${say.length(seconds)}` },
-      ticks.map((tick) => [
-        h("line.grid", across(tick)),
-        h("text.tick", { x: -8, y: percent(y(tick)), dy: 4, "text-anchor": "end" }, tick.toFixed(decimals)),
-      ]),
-      h("text.tick", { x: 0, y: "100%", dy: 18 }, `${seconds / 60} min ago`),
-      h("text.tick", { x: "100%", y: "100%", dy: 18, "text-anchor": "end" }, "now"),
-      h("svg", { viewBox: "0 0 1 1", preserveAspectRatio: "none" },
-        incidents.filter(({ ended }) => x(ended) > 0).map((incident) => span(incident, x)),
-        series.map(({ points }, index) => h(`g.${seriesClass(index)}`, runs(points).map((run) => curve(run, x, y))))),
-      pointer !== null && h("line.pointer", { x1: percent(pointer), x2: percent(pointer), y1: 0, y2: "100%" }))),
+    h(
+      "div.plot",
+      h(
+        "svg",
+        { role: "img", "aria-label": `${metric} over the last ${say.length(seconds)}` },
+        ticks.map((tick) => [
+          h("line.grid", across(tick)),
+          h("text.tick", { x: -8, y: percent(y(tick)), dy: 4, "text-anchor": "end" }, tick.toFixed(decimals)),
+        ]),
+        h("text.tick", { x: 0, y: "100%", dy: 18 }, `${seconds / 60} min ago`),
+        h("text.tick", { x: "100%", y: "100%", dy: 18, "text-anchor": "end" }, "now"),
+        h(
+          "svg",
+          { viewBox: "0 0 1 1", preserveAspectRatio: "none" },
+          incidents.filter(({ ended }) => x(ended) > 0).map((incident) => span(incident, x)),
+          series.map(({ points }, index) =>
+            h(
+              `g.${seriesClass(index)}`,
+              runs(points).map((run) => curve(run, x, y)),
+            ),
+          ),
+        ),
+        pointer !== null && h("line.pointer", { x1: percent(pointer), x2: percent(pointer), y1: 0, y2: "100%" }),
+      ),
+    ),
     legend(series, metric, pointer === null ? null : now - (1 - pointer) * seconds),
   ];
 }
@@ -80,8 +97,11 @@ function span({ kind, input, started, ended }, x) {
 
 function legend(series, metric, time) {
   const valueAt = (points) => points.find((point) => Math.abs(point.time - time) <= 1)?.mean;
-  return h("p.legend",
+  return h(
+    "p.legend",
     series.map(({ name, points }, index) =>
-      h(`span.swatch.${seriesClass(index)}`, name, time !== null && h("b", say.score(metric, valueAt(points))))),
-    h("span.hint", time === null ? "Line: mean. Shade: out to the worst frame. Red: incident." : say.clockTime(time)));
+      h(`span.swatch.${seriesClass(index)}`, name, time !== null && h("b", say.score(metric, valueAt(points)))),
+    ),
+    h("span.hint", time === null ? "Line: mean. Shade: out to the worst frame. Red: incident." : say.clockTime(time)),
+  );
 }

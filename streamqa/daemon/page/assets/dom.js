@@ -24,10 +24,13 @@ function setAttribute(element, name, value) {
 export function patch(parent, children) {
   const spare = [...parent.childNodes];
   const keyOf = (node) => `${node.nodeName} ${node.dataset?.key ?? node.classList?.[0] ?? ""}`;
-  const nodes = children.flat().filter(Boolean).map((wanted) => {
-    const index = spare.findIndex((node) => keyOf(node) === keyOf(wanted));
-    return index < 0 ? wanted : update(spare.splice(index, 1)[0], wanted);
-  });
+  const nodes = children
+    .flat()
+    .filter(Boolean)
+    .map((wanted) => {
+      const index = spare.findIndex((node) => keyOf(node) === keyOf(wanted));
+      return index < 0 ? wanted : update(spare.splice(index, 1)[0], wanted);
+    });
   for (const node of spare) node.remove();
   nodes.forEach((node, index) => {
     if (parent.childNodes[index] !== node) parent.insertBefore(node, parent.childNodes[index] ?? null);
@@ -41,7 +44,8 @@ function update(node, wanted) {
   }
   if (node instanceof HTMLImageElement && !node.complete) return node; // on a slow link, let one picture arrive
   for (const name of node.getAttributeNames()) if (!wanted.hasAttribute(name)) node.removeAttribute(name);
-  for (const { name, value } of wanted.attributes) if (node.getAttribute(name) !== value) node.setAttribute(name, value);
+  for (const { name, value } of wanted.attributes)
+    if (node.getAttribute(name) !== value) node.setAttribute(name, value);
   patch(node, [...wanted.childNodes]);
   return node;
 }

@@ -1,4 +1,4 @@
-// Polls the daemon and keeps the page up to date. History, incidents and pictures are fetched only for what is in sight.
+// Polls the daemon and updates the page. History, incidents and pictures are fetched only for what is in sight.
 
 import { badge, channelCard } from "./channel.js";
 import { h, patch } from "./dom.js";
@@ -23,7 +23,9 @@ function viewOf(name) {
 }
 
 async function get(path, query) {
-  const response = await fetch(`${path}?${new URLSearchParams(query)}`, { signal: AbortSignal.timeout(TIMEOUT_MILLISECONDS) });
+  const response = await fetch(`${path}?${new URLSearchParams(query)}`, {
+    signal: AbortSignal.timeout(TIMEOUT_MILLISECONDS),
+  });
   if (!response.ok) throw new Error(response.statusText);
   return response.json();
 }
@@ -68,8 +70,13 @@ function render() {
   const [state, text] = summary(channels);
   patch(byId("summary"), [badge(state, text)]);
   document.title = `${text} · streamqa`;
-  patch(byId("notices"), notices().map((notice) => h("p.notice", notice)));
-  byId("version").textContent = latest ? `streamqa ${latest.version}${latest.shard ? ` · shard ${latest.shard}` : ""}` : "";
+  patch(
+    byId("notices"),
+    notices().map((notice) => h("p.notice", notice)),
+  );
+  byId("version").textContent = latest
+    ? `streamqa ${latest.version}${latest.shard ? ` · shard ${latest.shard}` : ""}`
+    : "";
   byId("filter").hidden = channels.length <= ALL_OPEN_UP_TO && !byId("filter").value;
   // Without the daemon the channels go too: an old score or a green badge would be believed.
   patch(byId("channels"), lost ? [] : cards(channels));
@@ -78,10 +85,12 @@ function render() {
 function cards(channels) {
   const wanted = byId("filter").value.trim().toLowerCase();
   const found = channels.filter(({ name }) => name.toLowerCase().includes(wanted));
-  if (!found.length) return [h("p.empty", wanted ? "No channel has that in its name." : "This daemon has no channels.")];
+  if (!found.length)
+    return [h("p.empty", wanted ? "No channel has that in its name." : "This daemon has no channels.")];
   return found.map((channel, index) => {
     const view = viewOf(channel.name);
-    view.open = view.chosenOpen ?? (found.length <= ALL_OPEN_UP_TO || (index < ALL_OPEN_UP_TO && needsAttention(channel)));
+    view.open =
+      view.chosenOpen ?? (found.length <= ALL_OPEN_UP_TO || (index < ALL_OPEN_UP_TO && needsAttention(channel)));
     return channelCard(channel, view, latest.time, latest.storage.enabled);
   });
 }
@@ -90,11 +99,12 @@ const needsAttention = ({ state }) => state === "down" || state === "fault";
 
 function summary(channels) {
   if (lost) return ["down", "No contact"];
-  const all = say.count(channels.length, "channel");
+  const share = (part) => (channels.length === 1 ? "The channel" : `${part} of ${channels.length} channels`);
   const faulty = channels.filter(needsAttention).length;
   const waiting = channels.filter(({ state }) => state !== "ok").length;
-  if (faulty) return ["fault", `${faulty} of ${all} ${faulty === 1 ? "needs" : "need"} attention`];
-  return waiting ? ["searching", `${waiting} of ${all} not locked yet`] : ["ok", `${all} OK`];
+  if (faulty) return ["fault", `${share(faulty)} ${faulty === 1 ? "needs" : "need"} attention`];
+  if (waiting) return ["searching", `${share(waiting)} ${waiting === 1 ? "is" : "are"} not locked`];
+  return ["ok", `${say.count(channels.length, "channel")} OK`];
 }
 
 function notices() {
@@ -103,8 +113,9 @@ function notices() {
     return [`Lost contact with the daemon.${since} Nothing is shown until it is back; this page keeps trying.`];
   }
   return [
-    !latest.reload_ok && "The last reload failed, so the configuration from before it is still running. The log says why.",
-    latest.storage.problem && `Incidents are not being stored: ${latest.storage.problem}. Monitoring goes on.`,
+    !latest.reload_ok &&
+      "The last reload failed, so the configuration from before it is still running. The log says why.",
+    latest.storage.problem && `Storage is failing: ${latest.storage.problem}. Monitoring goes on.`,
   ].filter(Boolean);
 }
 
