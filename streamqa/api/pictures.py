@@ -104,7 +104,10 @@ def _features(planes: Planes, downsample: int | None, gradient: str) -> Features
 
 
 def _planes(picture: ArrayLike, role: str, data_range: float | None) -> Planes:
-    array = np.asarray(picture)
+    try:
+        array = np.asarray(picture)
+    except ValueError as error:
+        raise StreamqaError(f"{role} must be an array of numbers, with rows of one length") from error
     if array.dtype.kind not in "uif":
         raise StreamqaError(f"{role} must be an array of numbers, not of {array.dtype}; for files, use streamqa.watch")
     if array.ndim == 2:

@@ -17,9 +17,12 @@ from numba.core import cgutils
 
 from streamqa.metrics.kernels.fft_plan import RADICES
 from streamqa.metrics.kernels.lanes import FUSE, VECTOR, Argument, Code, operation
+from streamqa.metrics.kernels.memory import CACHE_LINE_BYTES
 from streamqa.metrics.kernels.target import LANES
+from streamqa.metrics.kernels.wishes import WISH_BYTES
 
 WORD = ir.IntType(64)
+FLOATS_PER_WISH = 96  # of a pass, for each wish granted: about the pace at which the third-level cache delivers
 
 
 @dataclass(frozen=True)
@@ -98,53 +101,64 @@ def twiddled_pass(
     weights: Argument,
     twiddles: Argument,
     target: Argument,
+    wishes: Argument,
 ) -> None:
     """Split a transform of radix × span values into `radix` shorter ones, one after the other in `target`.
 
-    `weights` is None, or real factors of shape (length, LANES) for the source. `target` may be the source.
+    The source is first multiplied by each of a tuple of `weights`, of shape (length, LANES). It may be the target.
     """
     builder, stride = code.builder, code.scalar(span)
     inputs, outputs, turns = (code.array(array).data for array in (source, target, twiddles))
-    factors = None if weights[0] == types.none else code.array(weights).data
-    for size in _each_radix(code, radix):
-        with cgutils.for_range(builder, stride) as loop:
-            places = [builder.add(loop.index, builder.mul(stride, WORD(k))) for k in range(size)]
-            values = [_read(code, inputs, place) for place in places]
-            if factors is not None:
-                gains = [code.read(builder.gep(factors, [builder.mul(place, WORD(LANES))])) for place in places]
-                values = [value.scaled(gain) for value, gain in zip(values, gains, strict=True)]
-            row = builder.gep(turns, [builder.mul(loop.index, WORD(2 * (size - 1)))])
-            for k, value in enumerate(inverse_dft(values)):
-                turn = [code.splat(builder.load(builder.gep(row, [WORD(2 * k - back)]))) for back in (2, 1) if k]
-                _write(code, outputs, places[k], value.times(*turn) if k else value)
+    factors = [code.array(array).data for array in code.members(weights)]
+    for size, index in _butterflies(code, radix, stride, wishes):
+        places = [builder.add(index, builder.mul(stride, WORD(k))) for k in range(size)]
+        values = [_read(code, inputs, place) for place in places]
+        for k, place in enumerate(places if factors else ()):
+            gains = [code.read(builder.gep(factor, [builder.mul(place, WORD(LANES))])) for factor in factors]
+            values[k] = values[k].scaled(reduce(builder.fmul, gains))
+        row = builder.gep(turns, [builder.mul(index, WORD(2 * (size - 1)))])
+        for k, value in enumerate(inverse_dft(values)):
+            turn = [code.splat(builder.load(builder.gep(row, [WORD(2 * k - back)]))) for back in (2, 1) if k]
+            _write(code, outputs, places[k], value.times(*turn) if k else value)
 
 
 @operation(types.none)
 def last_pass(
-    code: Code, radix: Argument, source: Argument, places: Argument, span: Argument, target: Argument
+    code: Code, radix: Argument, source: Argument, places: Argument, span: Argument, target: Argument, wishes: Argument
 ) -> None:
     """Transform runs of `radix` values. Output k of run j goes to target[places[j] + k × span]."""
     builder, stride, starts = code.builder, code.scalar(span), code.array(places)
     inputs, outputs = code.array(source).data, code.array(target).data
-    for size in _each_radix(code, radix):
-        with cgutils.for_range(builder, starts.nitems) as loop:
-            first, start = builder.mul(loop.index, WORD(size)), builder.load(builder.gep(starts.data, [loop.index]))
-            values = [_read(code, inputs, builder.add(first, WORD(k))) for k in range(size)]
-            for k, value in enumerate(inverse_dft(values)):
-                _write(code, outputs, builder.add(start, builder.mul(stride, WORD(k))), value)
+    for size, index in _butterflies(code, radix, starts.nitems, wishes):
+        first, start = builder.mul(index, WORD(size)), builder.load(builder.gep(starts.data, [index]))
+        values = [_read(code, inputs, builder.add(first, WORD(k))) for k in range(size)]
+        for k, value in enumerate(inverse_dft(values)):
+            _write(code, outputs, builder.add(start, builder.mul(stride, WORD(k))), value)
 
 
-def _each_radix(code: Code, radix: Argument) -> Iterator[int]:
-    """What the caller emits for each size runs only when `radix` equals it."""
-    builder = code.builder
+def _butterflies(code: Code, radix: Argument, count: ir.Value, wishes: Argument) -> Iterator[tuple[int, ir.Value]]:
+    """Yields each radix with a loop index. What the caller then emits runs `count` times if `radix` is that one."""
+    builder, addresses = code.builder, code.array(wishes).data
     done = builder.append_basic_block()
     switch = builder.switch(code.scalar(radix), done)
     for size in RADICES:
         builder.position_at_end(builder.append_basic_block())
         switch.add_case(WORD(size), builder.block)
-        yield size
+        with cgutils.for_range(builder, count) as loop:
+            for _ in range(max(1, round(size * LANES / FLOATS_PER_WISH))):
+                _grant_wish(code, addresses)
+            yield size, loop.index
         builder.branch(done)
     builder.position_at_end(done)
+
+
+def _grant_wish(code: Code, wishes: ir.Value) -> None:
+    builder, left = code.builder, code.builder.load(wishes)
+    with builder.if_then(builder.icmp_signed(">", left, WORD(0))):
+        address = builder.load(builder.gep(wishes, [left]))
+        for offset in range(0, WISH_BYTES, CACHE_LINE_BYTES):
+            code.prefetch(builder.add(address, WORD(offset)))
+        builder.store(builder.sub(left, WORD(1)), wishes)
 
 
 def _parts(code: Code, line: ir.Value, place: ir.Value) -> tuple[ir.Value, ir.Value]:

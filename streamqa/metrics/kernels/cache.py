@@ -41,40 +41,33 @@ class Build:
         return cls(symbol, returns, sources, code)
 
 
-def fetch(name: str, identity: str, compile_now: Callable[[], bytes]) -> Build:
-    """The stored build if its sources are unchanged, else a new one. Of several processes, only one compiles it."""
+def file_name(name: str, identity: str) -> str:
     key = repr((FORMAT, identity, sys.version, llvmlite.__version__, target.TRIPLE, target.CPU, target.FEATURES))
-    encoded = key.encode()
-    file_name = f"{name}-{zlib.crc32(encoded):08x}{zlib.adler32(encoded):08x}.kernel"
-    if build := _read(file_name):
-        return build
-    folder = next(filter(_make_writable, folders()), None)
+    return f"{name}-{zlib.crc32(key.encode()):08x}{zlib.adler32(key.encode()):08x}.kernel"
+
+
+def read(name: str) -> Build | None:
+    """The stored build, if its sources are unchanged."""
+    for folder in _folders():
+        with suppress(OSError, ValueError):
+            build = Build.from_bytes((folder / name).read_bytes())
+            if all(checksum(path) == expected for path, expected in build.sources.items()):
+                return build
+    return None
+
+
+def make(name: str, compile_now: Callable[[], bytes]) -> Build:
+    """A new build, stored if possible. Of several processes that ask at once, one compiles and the rest read."""
+    folder = next(filter(_make_writable, _folders()), None)
     if folder is None:
         return Build.from_bytes(compile_now())
-    with _locked(folder / f"{name}.lock"):
-        if build := _read(file_name):
+    with _locked(folder / f"{name.split('-')[0]}.lock"):
+        if build := read(name):
             return build
         stored = compile_now()
         with suppress(OSError):
-            _write(folder / file_name, stored)
+            _write(folder / name, stored)
         return Build.from_bytes(stored)
-
-
-def folders() -> Iterator[Path]:
-    """Where the cache may be, best first."""
-    systemd = os.environ.get("CACHE_DIRECTORY", "").split(":")[0]
-    user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen, "streamqa")
-        if _make_writable(Path(chosen, "streamqa")):
-            return
-    for root in (systemd, user):
-        if os.path.isabs(root):
-            yield Path(root, "streamqa")
-    with suppress(OSError):
-        shared = Path(tempfile.gettempdir(), f"streamqa-cache-{_user_id()}")
-        if _make_writable(shared) and _is_private(shared):  # anyone could have put code there
-            yield shared
 
 
 @cache
@@ -85,13 +78,19 @@ def checksum(path: str) -> int | None:
         return None
 
 
-def _read(file_name: str) -> Build | None:
-    for folder in folders():
-        with suppress(OSError, ValueError):
-            build = Build.from_bytes((folder / file_name).read_bytes())
-            if all(checksum(path) == expected for path, expected in build.sources.items()):
-                return build
-    return None
+def _folders() -> Iterator[Path]:
+    """Where the cache may be, best first: as numba's own setting, systemd or the user's home says, else temporary."""
+    systemd = os.environ.get("CACHE_DIRECTORY", "").split(":")[0]
+    user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for root in (os.environ.get("NUMBA_CACHE_DIR", ""), systemd, user):
+        if root and not root.startswith("~"):
+            yield Path(root, "streamqa")
+            if _make_writable(Path(root, "streamqa")):
+                return
+    with suppress(OSError):
+        shared = Path(tempfile.gettempdir(), f"streamqa-cache-{_user_id()}")
+        if _make_writable(shared) and _is_private(shared):  # else anyone could have put code there
+            yield shared
 
 
 def _write(path: Path, stored: bytes) -> None:
@@ -106,7 +105,7 @@ def _write(path: Path, stored: bytes) -> None:
 def _make_writable(folder: Path) -> bool:
     with suppress(OSError):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    return folder.is_dir() and os.access(folder, os.W_OK | os.X_OK) if os.access(folder, os.F_OK) else False
+    return os.access(folder, os.W_OK | os.X_OK) and folder.is_dir()
 
 
 def _is_private(folder: Path) -> bool:

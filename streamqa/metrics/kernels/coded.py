@@ -11,9 +11,10 @@ from streamqa.metrics.kernels.memory import recycled, whole_vectors
 from streamqa.metrics.kernels.target import LANES
 
 if TYPE_CHECKING or COMPILING:
-    from streamqa.metrics.kernels.lanes import address_of, load, load_inside, splat, store
+    from streamqa.metrics.kernels.lanes import Lanes, address_of, load, load_inside, pointer_to, prefetch, splat, store
     from streamqa.metrics.kernels.shuffles import store_doubled
 
+ROWS_AHEAD = 4  # processors do not foresee a walk along several short rows at once
 SAMPLE_TYPES = (np.dtype(np.uint8), np.dtype(np.uint16), np.dtype(np.float32))
 
 
@@ -63,7 +64,7 @@ def _with_dense_rows(plane: np.ndarray) -> np.ndarray:
 def _unpack(plane: Strided, step: int, dense: np.ndarray) -> None:
     """One channel of packed RGB. The compiler only vectorises a step that it knows."""
     for y in range(len(dense)):
-        row, samples = dense[y], address_of(plane, y)
+        row, samples = dense[y], pointer_to(plane, y)
         if step == 3:
             for x in range(len(row)):
                 row[x] = samples[3 * x]
@@ -77,18 +78,36 @@ def column_sums(picture: Coded, index: int, top: int, bottom: int, line: np.ndar
     """line[x] = one plane's codes above black, summed over picture rows top to bottom - 1. Chroma is repeated."""
     plane, width = picture.planes[index], picture.planes[0].shape[1]
     across, down = (picture.shift_across, picture.shift_down) if index else (0, 0)
-    black = splat(-picture.blacks[index] * (bottom - top))
-    for x in range(0, ((width - 1) >> across) + 1, LANES):
+    black, length = splat(-picture.blacks[index] * (bottom - top)), ((width - 1) >> across) + 1
+    ahead = max(ROWS_AHEAD, bottom - top) * plane.strides[0] >> down
+    whole = length - length % (4 * LANES)
+    for x in range(0, whole, 4 * LANES):
+        a = b = c = d = black
+        for y in range(top, bottom):
+            row = plane[y >> down]
+            prefetch(address_of(row, x) + ahead)
+            a, b = a + load(row, x), b + load(row, x + LANES)
+            c, d = c + load(row, x + 2 * LANES), d + load(row, x + 3 * LANES)
+        _put(line, x, a, across)
+        _put(line, x + LANES, b, across)
+        _put(line, x + 2 * LANES, c, across)
+        _put(line, x + 3 * LANES, d, across)
+    for x in range(whole, length, LANES):
         sums = black
         for y in range(top, bottom):
             sums += load_inside(plane, (y >> down, x))
-        if across == 1:
-            store_doubled(line, 2 * x, sums)
-        else:
-            store(line, x, sums)
+        _put(line, x, sums, across)
     if across > 1:
         for x in range(width - 1, 0, -1):
             line[x] = line[x >> across]
+
+
+@kernel
+def _put(line: np.ndarray, x: int, sums: "Lanes", shift: int) -> None:
+    if shift == 1:
+        store_doubled(line, 2 * x, sums)
+    else:
+        store(line, x, sums)
 
 
 @kernel

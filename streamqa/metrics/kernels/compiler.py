@@ -1,6 +1,7 @@
 """The child process that turns one kernel into an object file. Only here, and in what it imports, is numba loaded."""
 
 import ctypes
+import gc
 import json
 import os
 import pkgutil
@@ -15,14 +16,17 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.codegen import CPUCodeLibrary
 from numba.extending import intrinsic
 
 from streamqa.metrics.kernels import cache, target
 from streamqa.metrics.kernels import jit as launcher
+from streamqa.metrics.kernels.lanes import lowering
 
 jit = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 _SCALARS = {"float": types.float64, "int": types.int64, "bool": types.boolean}
+_NOWHERE = ctypes.c_void_p()
 _WORD = ir.IntType(64)
 # What follows the object header in every ndarray, fixed by NumPy's C interface: data, ndim, shape, strides.
 _ARRAY_FIELDS = ir.LiteralStructType([cgutils.voidptr_t, ir.IntType(32), *[cgutils.intp_t.as_pointer()] * 2])
@@ -31,7 +35,7 @@ _ARRAY_FIELDS = ir.LiteralStructType([cgutils.voidptr_t, ir.IntType(32), *[cguti
 def main() -> None:
     """Read a request from the command line and write a `cache.Build` to standard output."""
     launcher.COMPILING = True
-    sys.modules["scipy.linalg"] = None  # type: ignore[assignment]  # spares numba the import; kernels use no BLAS
+    _skip_needless_work()
     output, sys.stdout = sys.stdout.buffer, sys.stderr
     name, kinds = json.loads(sys.argv[1])
     entry, returns = _entry_point(pkgutil.resolve_name(name), tuple(map(_numba_type, kinds)))
@@ -42,6 +46,16 @@ def main() -> None:
     output.write(cache.Build(symbol, returns, sources, code).to_bytes())
     output.flush()
     os._exit(0)  # tearing numba down takes longer than compiling a small kernel
+
+
+def _skip_needless_work() -> None:
+    """Only numba's LLVM text is wanted, since nothing runs in this process. This halves the time and the memory."""
+    sys.modules["scipy.linalg"] = None  # type: ignore[assignment]  # kernels use no BLAS
+    CPUCodeLibrary._optimize_final_module = llvm.ExecutionEngine.finalize_object = lambda _: None
+    llvm.ExecutionEngine.get_function_address = lambda *_: ctypes.addressof(_NOWHERE)
+    llvm.ExecutionEngine.get_global_value_address = lambda *_: ctypes.addressof(_NOWHERE)
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def _numba_type(kind: Any) -> types.Type:
@@ -63,7 +77,7 @@ def _entry_point(function: Any, argument_types: tuple) -> tuple[Any, str]:
 
     @intrinsic
     def unpack(_: Any, words: Any) -> tuple[Any, Callable]:
-        return packed(words), lambda context, builder, _, values: _unpack(context, builder, packed, values[0], count())
+        return packed(words), lowering(lambda code, at: _unpack(code.context, code.builder, packed, at[1], count()))
 
     entry = jit(lambda words: function(*unpack(words)))
     entry.compile({"float": types.float64, "none": types.none}.get(returns, types.int64)(types.CPointer(types.int64)))

@@ -20,50 +20,61 @@ def work_length(plan: Plan, length: int) -> int:
 
 
 @kernel
-def transform(plan: Plan, source: np.ndarray, weights: np.ndarray, target: np.ndarray, work: np.ndarray) -> None:
-    """target = the transform of source × weights. Empty weights count as 1. The target may be the source."""
-    _run_passes(plan.passes, source, weights, target, work[0])
-    length, places = plan.rest.length, plan.passes.places
+def transform(
+    plan: Plan, source: np.ndarray, weights: tuple, target: np.ndarray, work: np.ndarray, wishes: np.ndarray
+) -> None:
+    """target = the transform of source × weights[0] × weights[1]. Empty weights count as 1.
+
+    The source may be the target, or work[0]. What `wishes` lists is fetched into the cache during the arithmetic.
+    """
+    _run_passes(plan.passes, source, weights, target, work[0], wishes)
+    length, places, none = plan.rest.length, plan.passes.places, (weights[0][:0], weights[1][:0])
     if length:
         for run in range(len(places)):
-            _convolve(plan.rest, work[0, run * length :], weights[:0], target[places[run] :], len(places), work)
+            _convolve(plan.rest, work[0, run * length :], none, target[places[run] :], len(places), work, wishes)
 
 
 @kernel
-def _run_passes(passes: Passes, source: np.ndarray, weights: np.ndarray, target: np.ndarray, line: np.ndarray) -> None:
+def _run_passes(
+    passes: Passes, source: np.ndarray, weights: tuple, target: np.ndarray, line: np.ndarray, wishes: np.ndarray
+) -> None:
     steps = passes.steps
     for step in range(len(steps)):
         radix, first, span, start, stop = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 3], steps[step, 4]
         part = line[first:]
         if span == 0:
-            last_pass(radix, part, passes.places[start:stop], len(passes.places), target)
-        elif step == 0 and len(weights):
-            twiddled_pass(radix, span, source, weights, passes.twiddles, part)
+            last_pass(radix, part, passes.places[start:stop], len(passes.places), target, wishes)
+        elif step == 0 and len(weights[0]):
+            twiddled_pass(radix, span, source, weights, passes.twiddles, part, wishes)
         else:
-            twiddled_pass(radix, span, part if step else source, None, passes.twiddles[start:], part)
+            twiddled_pass(radix, span, part if step else source, (), passes.twiddles[start:], part, wishes)
 
 
 @kernel
 def _convolve(
-    plan: Convolution, source: np.ndarray, no_weights: np.ndarray, target: np.ndarray, span: int, work: np.ndarray
+    plan: Convolution,
+    source: np.ndarray,
+    none: tuple,
+    target: np.ndarray,
+    span: int,
+    work: np.ndarray,
+    wishes: np.ndarray,
 ) -> None:
     """target[k × span] = output k of the transform of source[:plan.length]."""
     terms, line, order, is_rader = work[1], work[2], plan.order, len(plan.chirp) == 0
     for term in range(len(order)):
-        _copy_turned(source, order[term], plan.chirp, term, terms, term)
+        _copy_turned(source, order[term], plan.chirp, term, line, term)
     for term in range(len(order), len(plan.response)):
-        store(terms, (term, 0), 0)
-        store(terms, (term, 1), 0)
-    _run_passes(plan.passes, terms, no_weights, terms, line)
+        store(line, (term, 0), 0)
+        store(line, (term, 1), 0)
+    _run_passes(plan.passes, line, none, terms, line, wishes)
+    for term in range(len(plan.response)):
+        _copy_turned(terms, term, plan.response, term, line, term)
     if is_rader:  # input 0 is no term: it adds to every output
         for part in range(2):
             store(target, (0, part), load(terms, (0, part)) + load(source, (0, part)))
-    for term in range(len(plan.response)):
-        _copy_turned(terms, term, plan.response, term, terms, term)
-    if is_rader:
-        for part in range(2):
-            store(terms, (0, part), load(terms, (0, part)) + load(source, (0, part)))
-    _run_passes(plan.passes, terms, no_weights, terms, line)
+            store(line, (0, part), load(line, (0, part)) + load(source, (0, part)))
+    _run_passes(plan.passes, line, none, terms, line, wishes)
     for term in range(len(order)):
         _copy_turned(terms, term, plan.chirp, term, target, order[term] * span)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 # The radices that have unrolled code, with the rough cost of a pass per value. 1 only copies.
-RADICES = {1: 4.0, 2: 4.2, 3: 4.4, 4: 4.4, 5: 4.8, 6: 4.8, 7: 5.8, 8: 5.0, 9: 5.6, 10: 5.6, 12: 6.0, 15: 7.0, 16: 7.0}
+RADICES = {1: 4.0, 2: 4.2, 3: 4.4, 4: 4.4, 5: 4.8, 6: 4.8, 7: 5.8, 8: 5.0, 9: 5.6, 10: 5.6, 12: 6.0}
 
 
 class Passes(NamedTuple):

@@ -15,18 +15,20 @@ from streamqa.metrics.kernels.memory import aligned, whole_vectors
 from streamqa.metrics.kernels.target import LANES
 
 SCALES = len(log_gabor.WAVELENGTHS)
-NEGLIGIBLE = 1e-4  # a filter is taken as 0 on a strip where it never exceeds this; its peak is 1
+NEGLIGIBLE = 1e-4  # a filter is taken as 0 on a strip where it never has this share of the gain of all scales
+CORNER_GAIN = 1e-3  # in the corners of the spectrum all scales are weaker still, and their shares mean nothing
 TINY = 1e-12  # smaller gains are stored as 0, so that no product is a slow subnormal
 
 _lock = threading.Lock()
 
 
 class FilterBank(NamedTuple):
+    height: int
     down: Plan
     across: Plan
     radial: np.ndarray  # (scale, strip, width, LANES)
     angular: np.ndarray  # (orientation, strip, width, LANES), with the inverse transform's 1/N
-    needed: np.ndarray  # (orientation, scale, strip)
+    scales: np.ndarray  # (orientation, strip): how many, from the finest on, are not negligible there
     noise_gains: np.ndarray  # per orientation
 
 
@@ -43,18 +45,20 @@ def _filter_bank(height: int, width: int) -> FilterBank:
     bands = [log_gabor.radial(quadrant, wavelength).astype(np.float32)[unfold] for wavelength in log_gabor.WAVELENGTHS]
     strips = whole_vectors(height) // LANES
     radial, angular = aligned(SCALES, strips, width, LANES), aligned(log_gabor.ORIENTATIONS, strips, width, LANES)
-    needed = np.zeros((len(angular), SCALES, strips), np.uint8)
+    scales = np.zeros((len(angular), strips), np.int64)
     noise_gains = np.zeros(len(angular))
     for scale, band in enumerate(bands):
         radial[scale] = _in_strips(band * (band > TINY))
     all_bands = sum(bands)
+    shares = radial / np.maximum(radial.sum(axis=0), CORNER_GAIN)
     for orientation in range(len(angular)):
         spread = log_gabor.angular(u.astype(np.float32), v.astype(np.float32), orientation)
         angular[orientation] = _in_strips(spread)
-        needed[orientation] = [(band * angular[orientation]).max(axis=(1, 2)) > NEGLIGIBLE for band in radial]
+        for scale, share in enumerate(shares):
+            scales[orientation, (share * angular[orientation]).max(axis=(1, 2)) > NEGLIGIBLE] = scale + 1
         noise_gains[orientation] = _noise_gain(all_bands * spread, bands[0] * spread)
     angular /= height * width
-    return FilterBank(plan(height), plan(width), radial, angular, needed, noise_gains)
+    return FilterBank(height, plan(height), plan(width), radial, angular, scales, noise_gains)
 
 
 def _in_strips(plane: np.ndarray) -> np.ndarray:

@@ -49,7 +49,7 @@ def kernel(function: Callable) -> Any:
 
 
 def on_compile(callback: Callable[[], None]) -> None:
-    """Call `callback` whenever a kernel that is not in the cache starts to compile."""
+    """Call `callback` whenever a kernel is not in the cache, before it is compiled here or by another process."""
     _listeners.append(callback)
 
 
@@ -73,7 +73,12 @@ class _Kernel:
                 name = f"{self._function.__module__}:{self._function.__name__}"
                 request = json.dumps([name, kinds], default=_describe)
                 installation = self._function.__code__.co_filename
-                build = cache.fetch(self._function.__name__, request + installation, lambda: _compile(name, request))
+                file_name = cache.file_name(self._function.__name__, request + installation)
+                build = cache.read(file_name)
+                if build is None:
+                    for listener in _listeners:
+                        listener()
+                    build = cache.make(file_name, lambda: _compile(name, request))
                 self._loaded[kinds] = _MachineCode(build)
             return self._loaded[kinds]
 
@@ -115,8 +120,6 @@ def _describe(kind: np.dtype | type) -> str:
 
 
 def _compile(name: str, request: str) -> bytes:
-    for listener in _listeners:
-        listener()
     settings = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_") or "_CPU_" in key}
     # numba would optimise a function again inside each of its callers; the compiler does it once, at the end.
     settings |= {"NUMBA_OPT": "0", "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(map(str, sys.path))}

@@ -37,6 +37,7 @@ class Code:
     def __init__(self, context: Any, builder: ir.IRBuilder) -> None:
         self.context = context
         self.builder = builder
+        builder.function.attributes.alignstack = 4 * LANES  # else spilled registers straddle cache lines
 
     def scalar(self, argument: "Argument", kind: types.Type = types.int64) -> ir.Value:
         return self.context.cast(self.builder, argument[1], argument[0], kind)
@@ -54,10 +55,11 @@ class Code:
     def array(self, argument: "Argument") -> Any:
         return self.context.make_array(argument[0])(self.context, self.builder, argument[1])
 
+    def members(self, group: "Argument") -> list["Argument"]:
+        return list(zip(group[0], cgutils.unpack_tuple(self.builder, group[1], len(group[0])), strict=True))
+
     def indices(self, index: "Argument") -> list[ir.Value]:
-        if not isinstance(index[0], types.BaseTuple):
-            return [self.scalar(index)]
-        return [self.scalar(part) for part in zip(index[0], cgutils.unpack_tuple(self.builder, index[1]), strict=True)]
+        return list(map(self.scalar, self.members(index) if isinstance(index[0], types.BaseTuple) else [index]))
 
     def address(self, array: "Argument", index: "Argument") -> ir.Value:
         """Of one element. Axes that the index leaves out are at 0."""
@@ -81,6 +83,10 @@ class Code:
         kind = ir.FunctionType(result, [value.type for value in values])
         return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), values)
 
+    def prefetch(self, address: ir.Value) -> None:
+        pointer = self.builder.inttoptr(address, cgutils.voidptr_t)
+        self.call("llvm.prefetch.p0", ir.VoidType(), pointer, INT(0), INT(2), INT(1))  # to read, second level, data
+
     def count_true(self, mask: ir.Value) -> ir.Value:
         bits = self.builder.zext(self.builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
         return self.builder.ctpop(bits)
@@ -99,13 +105,13 @@ def operation(result: types.Type) -> Callable[[Callable], Any]:
         whole = signature(emit)
         typer.pysig = whole.replace(parameters=list(whole.parameters.values())[1:])  # type: ignore[attr-defined]
         type_callable(emit)(lambda _: typer)
-        lower_builtin(emit, types.VarArg(types.Any))(_lowering(emit))
+        lower_builtin(emit, types.VarArg(types.Any))(lowering(emit))
         return emit
 
     return register
 
 
-def _lowering(emit: Callable) -> Callable:
+def lowering(emit: Callable) -> Callable:
     def lower(context: Any, builder: ir.IRBuilder, call: Any, values: list[ir.Value]) -> ir.Value:
         value = emit(Code(context, builder), *zip(call.args, values, strict=True))
         return context.get_dummy_value() if value is None else value
@@ -119,7 +125,7 @@ def _register_operator(symbol: Callable, instruction: str) -> None:
 
     type_callable(symbol)(lambda _: lambda a, b: lanes if lanes in (a, b) else None)
     for operands in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
-        lower_builtin(symbol, *operands)(_lowering(emit))
+        lower_builtin(symbol, *operands)(lowering(emit))
 
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
@@ -161,14 +167,9 @@ def store(code: Code, array: Argument, index: Argument, value: Argument) -> None
 
 
 @operation(types.none)
-def prefetch(code: Code, array: Argument, index: Argument) -> None:
-    """Start to bring a cache line nearer. The index may lie outside the array."""
-    fetch_line(code, code.address(array, index))
-
-
-def fetch_line(code: Code, address: ir.Value) -> None:
-    pointer = code.builder.bitcast(address, cgutils.voidptr_t)
-    code.call("llvm.prefetch.p0", ir.VoidType(), pointer, INT(0), INT(2), INT(1))
+def prefetch(code: Code, address: Argument) -> None:
+    """Start to bring the cache line at an address nearer. Any address is safe."""
+    code.prefetch(code.scalar(address))
 
 
 @operation(lanes)
@@ -233,7 +234,12 @@ def mantissa(code: Code, value: Argument) -> ir.Value:
     return code.builder.bitcast(code.builder.or_(fraction, INTS([0x3F800000] * LANES)), VECTOR)
 
 
+@operation(types.int64)
+def address_of(code: Code, array: Argument, index: Argument) -> ir.Value:
+    return code.builder.ptrtoint(code.address(array, index), ir.IntType(64))
+
+
 @intrinsic
-def address_of(_: Any, array: types.Array, index: types.Type) -> tuple[Any, Callable]:
+def pointer_to(_: Any, array: types.Array, index: types.Type) -> tuple[Any, Callable]:
     """A C pointer to one element, for steps that the array's own strides hide from the compiler."""
-    return types.CPointer(array.dtype)(array, index), _lowering(Code.address)
+    return types.CPointer(array.dtype)(array, index), lowering(Code.address)

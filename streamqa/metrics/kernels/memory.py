@@ -1,8 +1,10 @@
 """Aligned float32 arrays that are used again, since fresh pages cost more than most kernels do."""
 
 import math
+import mmap
 import weakref
 from collections import deque
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from streamqa.metrics.kernels.target import LANES
 
 CACHE_LINE_BYTES = 64
+HUGE_PAGE_BYTES = 2 << 20
 MOST_KEPT_BYTES = 128 << 20  # of one shape
 
 
@@ -19,11 +22,21 @@ def whole_vectors(length: int) -> int:
 
 
 def aligned(*shape: int) -> np.ndarray:
-    """Zeros that start on a cache line."""
-    size = math.prod(shape)
-    raw = np.zeros(size + CACHE_LINE_BYTES // 4, np.float32)
-    start = -raw.ctypes.data % CACHE_LINE_BYTES // 4
-    return raw[start : start + size].reshape(shape)
+    """Zeros that start on a cache line, and lie in huge pages if they are large and the system has them."""
+    size = 4 * math.prod(shape)
+    if size >= HUGE_PAGE_BYTES * 3 // 4 and hasattr(mmap, "MADV_HUGEPAGE"):
+        boundary = HUGE_PAGE_BYTES
+        pages = mmap.mmap(-1, size + boundary * 5 // 4, mmap.MAP_PRIVATE)
+        raw = np.frombuffer(pages, np.uint8)
+        with suppress(OSError):  # a last huge page is only worth its memory when nearly full
+            pages.madvise(
+                mmap.MADV_HUGEPAGE, -raw.ctypes.data % boundary, (size + boundary // 4) // boundary * boundary
+            )
+    else:
+        boundary = CACHE_LINE_BYTES
+        raw = np.zeros(size + boundary, np.uint8)
+    start = -raw.ctypes.data % boundary
+    return raw[start : start + size].view(np.float32).reshape(shape)
 
 
 def recycled(*shape: int) -> np.ndarray:

@@ -13,7 +13,7 @@ from streamqa.metrics.kernels.memory import recycled, whole_vectors
 from streamqa.metrics.kernels.target import LANES
 
 if TYPE_CHECKING or COMPILING:
-    from streamqa.metrics.kernels.lanes import load, splat, store
+    from streamqa.metrics.kernels.lanes import load, pointer_to, splat, store
     from streamqa.metrics.kernels.shuffles import VECTOR_RUNS, sum_runs
 
 Y, I, Q, MIRRORED_Y = range(4)  # noqa: E741
@@ -107,9 +107,13 @@ def _mirrored_sum(picture: Coded, weights: np.ndarray, top: int, left: int, side
         across, down = (picture.shift_across, picture.shift_down) if index else (0, 0)
         codes = 0.0
         for y in range(top, top + side):
-            for x in range(left, left + side):
-                if y < 0 or y >= height or x < 0 or x >= width:
-                    codes += plane[_mirror(y, height) >> down, _mirror(x, width) >> across] - black
+            row, x = pointer_to(plane, _mirror(y, height) >> down), left
+            while x < left + side:
+                if 0 <= y < height and 0 <= x < width:
+                    x = width
+                else:
+                    codes += row[_mirror(x, width) >> across] - black
+                    x += 1
         result += weights[index] * codes
     return result
 
