@@ -27,7 +27,7 @@ from streamqa.pipeline.run import Pipeline
 
 SNAPSHOT_SECONDS = 0.25
 COMPILE_MEMORY_SECONDS = 5.0
-THUMBNAIL_WIDTH = 320
+THUMBNAIL_WIDTH = 480
 WORKERS_PER_OUTPUT = 4  # by default: a host with many cores has many channels too
 _PR_SET_PDEATHSIG = 1
 
