@@ -190,14 +190,19 @@ class Aligner:
     def _settle(self, frames: range, expected: float) -> None:
         """Nothing was convincing: take the best that was seen, or else the timestamps."""
         lock = self._seeker.assume(frames, expected)
-        best = self._best
-        if best and (best.contrast > 0.1 or best.cost < lock.cost - 0.5):
-            lock = best
+        if best := self._best:
+            rival = self._seeker.judge(replace(best, offset=expected, speed=1.0))  # on the same frames, if it can be
+            if best.contrast > 0.3 or best.cost < (rival if rival.likeness else lock).cost - 0.5:
+                lock = best
         self._doubtful_start = lock.likeness >= ALIKE and lock.contrast < 0.25 and lock.error > 0
         self._start(lock, frames.start, certain=lock.contrast >= 0.25)
 
     def _start(self, lock: Lock, frame: int, certain: bool) -> None:
+        lock = lock if self._live or self.tracker else self._seeker.sharpen(lock, 0.0)
         self.tracker = Tracker(self.reference, self.output, lock, self._max_delay, certain)
+        if self._live:  # what came before the reference was joined is nobody's fault
+            joined = Timeline(self.output).at((self.reference.frames[0].time - lock.offset) / lock.speed)
+            frame = min(max(frame, joined + 2), self.output.end - 1)
         self._next_item = frame << self.tracker.output.shift
         self._best = None
 
@@ -256,4 +261,4 @@ def _merit(lock: Lock) -> float:
 def _is_still(track: Track) -> bool:
     timeline = Timeline(track)
     earlier = max(timeline.at(track.frames[-1].time - _STILL_SECONDS), track.first)
-    return change(timeline.thumb(earlier), track.frames[-1].thumb()) < 2.0
+    return change(timeline.frame(earlier).grid(), track.frames[-1].grid()) < 2.0

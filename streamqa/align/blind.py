@@ -3,7 +3,6 @@
 from streamqa.align.compare import ALIKE, FLOOR, distances, likeness
 from streamqa.align.decision import Decision
 from streamqa.align.events import Event, Place
-from streamqa.align.fingerprint import GRID_SHAPE, shrink
 from streamqa.align.timeline import Timeline, Track
 from streamqa.align.view import SAME, View
 
@@ -52,7 +51,7 @@ class BlindAligner:
         return self._shown or 0, self._next
 
     def _looks_wrong(self, reference: Timeline, due: int, output: Timeline, item: int) -> bool:
-        grid = self._view.grid(output.thumb(item))
-        near = [shrink(reference.thumb(near), GRID_SHAPE) for near in (due, due - 1, due + 1) if reference.holds(near)]
+        grid = self._view.grid(output.frame(item))
+        near = list(reference.grids((due, due - 1, due + 1)).values())
         errors = distances(grid, near, 2.0)[0]
         return errors[0] > 3 * (min(errors) + FLOOR) or likeness(grid, near[0]) < ALIKE

@@ -2,15 +2,21 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from streamqa.metrics.kernels.jit import kernel
+from streamqa.metrics.kernels.jit import COMPILING, kernel
+from streamqa.metrics.kernels.target import LANES
+
+if TYPE_CHECKING or COMPILING:
+    from streamqa.metrics.kernels.lanes import load, minimum, splat, store, total
 
 # Squared levels that no comparison goes under: thumbnails are rounded, and a clean encode is never exact.
 FLOOR = 0.15
-ALIKE = 0.3  # likeness; unrelated footage stays under 0.2, and x264 CRF 46 over 0.45
+ALIKE = 0.3  # likeness; between unrelated footage and x264 CRF 46, on the tuning clips of benchmarks/pairing.py
 _GAIN_LIMIT = 2.0
+_BAR_LEVEL = 3.0
 _EDGE_LEVELS = 2.0  # a step of this many levels counts as half an edge
 
 
@@ -29,7 +35,7 @@ def distances(output: Grid, candidates: list[np.ndarray], noise: float) -> tuple
     """
     stack = np.array(candidates).reshape(len(candidates), -1)
     errors = np.empty((2, len(candidates)), np.float32)
-    scratch = np.empty(stack.shape[1] + 2, np.float32)
+    scratch = np.empty(stack.shape[1], np.float32)
     _distances(output.cells.ravel(), output.mask.ravel(), stack, 8.0 * noise + 4.0, scratch, errors)
     robust, plain = errors.tolist()
     return robust, plain
@@ -37,7 +43,7 @@ def distances(output: Grid, candidates: list[np.ndarray], noise: float) -> tuple
 
 def distance(output: Grid, candidate: np.ndarray) -> float:
     """The plain error of `distances`."""
-    return _fit(output.cells.ravel(), candidate.ravel(), output.mask.ravel(), np.empty(2, np.float32))
+    return distances(output, [candidate], 0.0)[1][0]
 
 
 def change(before: np.ndarray, after: np.ndarray) -> float:
@@ -48,7 +54,15 @@ def change(before: np.ndarray, after: np.ndarray) -> float:
 
 def likeness(output: Grid, candidate: np.ndarray) -> float:
     """From 0 to 1, whether edges lie in the same places. It outlasts blur, noise, overlays and any change of levels."""
-    return _likeness(output.cells, output.mask, candidate)
+    lit = output.mask * (np.maximum(output.cells, candidate) > _BAR_LEVEL)  # any two programmes share their black bars
+    edges = _edge_likeness(output.cells, lit, candidate)
+    own, other = output.cells[lit > 0], candidate[lit > 0]
+    if edges > 2 * ALIKE or len(own) < 2:
+        return edges
+    # A starved encoder wipes the edges from a plain scene, and leaves only its broad shapes.
+    own, other = own - own.mean(), other - other.mean()
+    explained = float(own @ other) ** 2 / (float(own @ own) * float(other @ other) + 1.0)
+    return edges + ALIKE * min(max((explained - 0.55) / 0.35, 0.0), 1.0)
 
 
 def cost(error: float) -> float:
@@ -58,53 +72,49 @@ def cost(error: float) -> float:
 
 @kernel
 def _distances(
-    output: np.ndarray, mask: np.ndarray, stack: np.ndarray, softness: float, scratch: np.ndarray, errors: np.ndarray
+    output: np.ndarray, mask: np.ndarray, stack: np.ndarray, softness: float, weights: np.ndarray, errors: np.ndarray
 ) -> None:
     count, size = stack.shape
-    weights, levels = scratch[:size], scratch[size:]
-    for cell in range(size):
-        weights[cell] = 1e9
+    for cell in range(0, size, LANES):
+        store(weights, cell, 1e9)
     for index in range(count):
-        candidate = stack[index]
-        plain = _fit(output, candidate, mask, levels)
-        gain, offset = levels[0], levels[1]
-        errors[1, index] = plain
-        for cell in range(size):
-            residual = candidate[cell] - gain * output[cell] - offset
-            weights[cell] = min(weights[cell], residual * residual)
-    for cell in range(size):
-        weights[cell] = mask[cell] / (np.float32(1) + weights[cell] / np.float32(softness))
+        errors[1, index], gain, offset = _fit(output, stack[index], mask)
+        for cell in range(0, size, LANES):
+            residual = load(stack, (index, cell)) - gain * load(output, cell) - offset
+            store(weights, cell, minimum(load(weights, cell), residual * residual))
+    for cell in range(0, size, LANES):
+        store(weights, cell, load(mask, cell) / (1 + load(weights, cell) / softness))
     for index in range(count):
-        errors[0, index] = _fit(output, stack[index], weights, levels)
+        errors[0, index] = _fit(output, stack[index], weights)[0]
 
 
 @kernel
-def _fit(output: np.ndarray, candidate: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> float:
-    """The weighted error of `gain * output + offset` against the candidate. Those two go to `levels`."""
-    total = sum_o = sum_e = sum_oo = sum_oe = sum_ee = np.float32(0)
-    for cell in range(len(output)):
+def _fit(output: np.ndarray, candidate: np.ndarray, weights: np.ndarray) -> tuple[float, float, float]:
+    """The least weighted error of `gain * output + offset` against the candidate, then that gain and offset."""
+    sum_w = sum_o = sum_e = sum_oo = sum_oe = sum_ee = splat(0)
+    for cell in range(0, len(output), LANES):
         # Moments of the difference, not of the candidate, keep their precision in float32.
-        weight, o, e = weights[cell], output[cell] - np.float32(128), candidate[cell] - output[cell]
-        total += weight
+        weight, o, e = load(weights, cell), load(output, cell) - 128, load(candidate, cell) - load(output, cell)
+        sum_w += weight
         sum_o += weight * o
         sum_e += weight * e
         sum_oo += weight * o * o
         sum_oe += weight * o * e
         sum_ee += weight * e * e
-    scale = 1.0 / max(total, 1e-9)
-    mean_o, mean_e = sum_o * scale, sum_e * scale
-    var_o = max(sum_oo * scale - mean_o * mean_o, 0.0)
-    covariance = sum_oe * scale - mean_o * mean_e
+    scale = 1.0 / max(total(sum_w), 1e-9)
+    mean_o, mean_e = total(sum_o) * scale, total(sum_e) * scale
+    var_o = max(total(sum_oo) * scale - mean_o * mean_o, 0.0)
+    covariance = total(sum_oe) * scale - mean_o * mean_e
     gain = 1.0 + covariance / (var_o + 1.0)
     # Limited, or a flat picture would match anything.
     gain = math.copysign(min(max(abs(gain), 1 / _GAIN_LIMIT), _GAIN_LIMIT), gain + 1 / _GAIN_LIMIT)
-    levels[0], levels[1] = gain, mean_e + (1.0 - gain) * (mean_o + 128.0)
     excess = gain - 1.0
-    return max(sum_ee * scale - mean_e * mean_e - 2.0 * excess * covariance + excess * excess * var_o, 0.0)
+    error = total(sum_ee) * scale - mean_e * mean_e - 2.0 * excess * covariance + excess * excess * var_o
+    return max(error, 0.0), gain, mean_e - excess * (mean_o + 128.0)
 
 
 @kernel
-def _likeness(output: np.ndarray, mask: np.ndarray, candidate: np.ndarray) -> float:
+def _edge_likeness(output: np.ndarray, mask: np.ndarray, candidate: np.ndarray) -> float:
     shared = energy = count = 0.0
     for y in range(1, output.shape[0]):
         for x in range(1, output.shape[1]):

@@ -1,16 +1,21 @@
 """The little that alignment keeps of each picture."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from streamqa.metrics.kernels.jit import kernel
+from streamqa.metrics.kernels.jit import COMPILING, Strided, kernel
+from streamqa.metrics.kernels.target import LANES
+
+if TYPE_CHECKING or COMPILING:
+    from streamqa.metrics.kernels.lanes import load, load_inside, maximum, minimum, positions, splat, store, total
 
 THUMB_SHAPE = (72, 128)  # kept; fine enough to be resampled when the output is cropped or shifted
 GRID_SHAPE = (36, 64)  # compared, frame by frame
 SKETCH_SHAPE = (9, 16)  # searched, over the whole delay
 BLACK_LEVEL = 10  # of 255; coding noise on true black stays under it down to x264 CRF 46
+_SKETCH_ROWS, _SKETCH_COLUMNS = (np.eye(cells, dtype=np.float32).repeat(4, axis=1) / 4 for cells in SKETCH_SHAPE)
 _BLACK_SHARE = 0.97  # of the cells, so that black under a station logo is still black
 
 
@@ -34,21 +39,19 @@ class Fingerprint:
             return self.fields[field].astype(np.float32)
         return np.add(self.fields[0], self.fields[1], dtype=np.float32) * np.float32(0.5)
 
+    def grid(self, field: int | None = None) -> np.ndarray:
+        grid = np.empty(GRID_SHAPE, np.float32)
+        _halve(self.fields, field or 0, 1 if field is None else field, grid)
+        return grid
+
     def sketch(self) -> np.ndarray:
         if self._sketch is None:
-            self._sketch = sketch_of(self.thumb())
+            self._sketch = sketch_of(self.grid())
         return self._sketch
 
 
-def shrink(thumb: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """Block means, where `shape` divides the thumbnail's."""
-    result = np.empty(shape, np.float32)
-    _block_means(thumb, result)
-    return result
-
-
-def sketch_of(thumb: np.ndarray) -> np.ndarray:
-    return shrink(thumb, SKETCH_SHAPE).ravel()
+def sketch_of(grid: np.ndarray) -> np.ndarray:
+    return (_SKETCH_ROWS @ grid @ _SKETCH_COLUMNS.T).ravel()
 
 
 def is_black(cells: np.ndarray) -> bool:
@@ -57,77 +60,63 @@ def is_black(cells: np.ndarray) -> bool:
 
 def field_means(plane: np.ndarray, shape: tuple[int, int] = THUMB_SHAPE) -> np.ndarray:
     """The mean code value under each cell of a grid, once from the even rows and once from the odd."""
-    height, width = plane.shape
-    if plane.strides[1] != plane.itemsize or plane.strides[0] < 0:
+    return _means(plane, 0.0, 1.0, np.empty((2, *shape), np.float32))
+
+
+def thumbnails(luma: np.ndarray, black: float, white: float) -> np.ndarray:
+    """Both fields' means on the scale of 0 to 255, as a fingerprint stores them."""
+    scale = 255 / (white - black)
+    levels = _means(luma, 0.5 - black * scale, scale, np.empty((2, *THUMB_SHAPE), np.float32))
+    return levels.clip(0, 255, out=levels).astype(np.uint8)
+
+
+def _means(plane: np.ndarray, offset: float, gain: float, means: np.ndarray) -> np.ndarray:
+    if plane.strides[1] != plane.itemsize:
         plane = np.ascontiguousarray(plane)
-    # One flat run of memory, padding included: only then does the compiler use SIMD.
-    stride = plane.strides[0] // plane.itemsize
-    flat = np.lib.stride_tricks.as_strided(plane, ((height - 1) * stride + width,), (plane.itemsize,), writeable=False)
-    means = np.empty((2, *shape), np.float32)
-    _field_means(flat, stride, height, width, np.empty(width, np.float32), means)
+    _field_means(plane, offset, gain, np.zeros(plane.shape[1] + 2 * LANES, np.float32), means)
     return means
 
 
-def to_levels(codes: np.ndarray, black: float, white: float) -> np.ndarray:
-    """Means on the scale of 0 to 255, as a fingerprint stores them."""
-    levels = np.empty(codes.shape, np.uint8)
-    _to_levels(codes.ravel(), black, 255 / (white - black), levels.ravel())
-    return levels
-
-
 @kernel
-def _to_levels(codes: np.ndarray, black: float, scale: float, levels: np.ndarray) -> None:
-    for cell in range(len(codes)):
-        level = (codes[cell] - np.float32(black)) * np.float32(scale) + np.float32(0.5)
-        levels[cell] = np.uint8(min(max(level, np.float32(0)), np.float32(255)))
-
-
-@kernel
-def _field_means(flat: np.ndarray, stride: int, height: int, width: int, line: np.ndarray, means: np.ndarray) -> None:
+def _field_means(plane: Strided, offset: float, gain: float, line: np.ndarray, means: np.ndarray) -> None:
     # Cells have fractional edges, so that a scaled picture gets the same thumbnail.
+    height, width = plane.shape
     rows, cells = means.shape[1], means.shape[2]
     for row in range(rows):
         top, bottom = row * height / rows, (row + 1) * height / rows
         for field in range(2):
-            for x in range(width):
-                line[x] = 0
-            total = 0.0
-            # A field's row stands for the two picture rows centred on it.
-            first = min(max(int(top - 1.5 - field) // 2 * 2 + field, field), height - 1)
-            for y in range(first, min(int(bottom + 1.5), height), 2):
-                weight = np.float32(max(min(y + 1.5, bottom) - max(y - 0.5, top), 1e-6 if total == 0 else 0))
-                if weight > 0:
-                    source = flat[y * stride : y * stride + width]
-                    for x in range(width):
-                        line[x] += weight * np.float32(source[x])
-                    total += weight
-            scale = np.float32(cells / (total * width))
-            _sum_cells(line, scale, means[field, row])
+            # A field's row y stands for the two picture rows centred on it, from y - 0.5 to y + 1.5.
+            last = min(int(bottom + 0.499 - field + 2) // 2 * 2 - 2, (height - 1 - field) // 2 * 2)
+            last = max(last, 0) + field
+            first = min(max(int(top + 0.5 - field + 2) // 2 * 2 - 2, 0) + field, last)
+            first_weight = np.float32(min(first + 1.5 - top, 2) if first < last else 0)
+            last_weight = np.float32(min(bottom - last + 0.5, 2) if first < last else 1)
+            for x in range(0, width, LANES):
+                inner = splat(0)
+                for y in range(first + 2, last, 2):
+                    inner += load_inside(plane, (y, x))
+                ends = first_weight * load_inside(plane, (first, x)) + last_weight * load_inside(plane, (last, x))
+                store(line, x, 2 * inner + ends)
+            scale = gain * cells / (width * (first_weight + last_weight + max(last - first - 2, 0)))
+            for cell in range(cells):
+                left, right = np.float32(cell * (width / cells)), np.float32((cell + 1) * (width / cells))
+                sums = splat(0)
+                for x in range(int(left), int(right) + 1, LANES):
+                    sums += load(line, x) * maximum(minimum(positions(x + 1), right) - maximum(positions(x), left), 0)
+                means[field, row, cell] = total(sums) * scale + offset
 
 
 @kernel
-def _sum_cells(line: np.ndarray, scale: float, sums: np.ndarray) -> None:
-    width, cells = len(line), len(sums)
-    x, carried = 0, np.float32(0)
-    for cell in range(cells):
-        edge = (cell + 1) * width
-        whole = edge // cells
-        total = -carried
-        run = line[x:whole]
-        for step in range(len(run)):
-            total += run[step]
-        x = whole
-        carried = line[whole] * np.float32((edge - whole * cells) / cells) if whole < width else np.float32(0)
-        sums[cell] = (total + carried) * scale
-
-
-@kernel
-def _block_means(thumb: np.ndarray, result: np.ndarray) -> None:
-    down, across = thumb.shape[0] // result.shape[0], thumb.shape[1] // result.shape[1]
-    for row in range(result.shape[0]):
-        for column in range(result.shape[1]):
-            total = np.float32(0)
-            for y in range(down):
-                for x in range(across):
-                    total += thumb[row * down + y, column * across + x]
-            result[row, column] = total / (down * across)
+def _halve(fields: np.ndarray, first: int, second: int, grid: np.ndarray) -> None:
+    for row in range(grid.shape[0]):
+        a, b, c, d = (
+            fields[first, 2 * row],
+            fields[first, 2 * row + 1],
+            fields[second, 2 * row],
+            fields[second, 2 * row + 1],
+        )
+        for cell in range(grid.shape[1]):
+            x = 2 * cell
+            grid[row, cell] = np.float32(0.125) * np.int32(
+                a[x] + a[x + 1] + b[x] + b[x + 1] + c[x] + c[x + 1] + d[x] + d[x + 1]
+            )

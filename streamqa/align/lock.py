@@ -1,22 +1,26 @@
 """Finds the output in the reference from nothing: the delay, the view and the scan."""
 
 from dataclasses import dataclass, replace
+from statistics import median
 
 import numpy as np
 
 from streamqa.align.compare import ALIKE, FLOOR, distances, likeness
-from streamqa.align.fingerprint import GRID_SHAPE, Fingerprint, shrink, sketch_of
+from streamqa.align.fingerprint import Fingerprint, sketch_of
 from streamqa.align.scans import scan_choices
 from streamqa.align.timeline import WHOLE, Scan, Timeline, Track
 from streamqa.align.view import SAME, Sample, View, error_of, guesses, refine
 
 PROBE_FRAMES = 16
 REACH_FRAMES = 12  # either side of a delay, over which its sharpness is judged
-_NEAR_FRAMES = 3
+_NEAR_SECONDS = 0.12
 # In units of `compare.cost`. Wrong places in the tuning clips of benchmarks/pairing.py stay well under both.
-_CONVINCING_NEAR, _CONVINCING_FAR = 0.7, 1.6
+_CONVINCING_NEAR, _CONVINCING_FAR = 0.7, 2.0
 _PRIOR_MARGIN = 0.2  # a delay nearer to the expected one wins unless it is worse by this
 _VIEW_MUST_EXPLAIN = 0.6
+# Mean costs of sketches, for a correlation of about 0.75 and 0.45. They keep a search among unrelated footage cheap.
+_WORTH_FITTING, _WORTH_JUDGING = -0.4, 0.2
+_MOST_SHARPENING_FRAMES = 200
 _CLEAN_ERROR = 0.5  # no other view is worth looking for
 
 
@@ -81,9 +85,12 @@ class Seeker:
                     totals[max(best - REACH_FRAMES, 0) : best + REACH_FRAMES + 1] = np.inf
         found.sort(key=lambda candidate: candidate[0])
         locks = [
-            self._polish(Lock(self._output_frames(probe, in_output, offset, speed), offset, speed, guess), fit=not rank)
+            self._polish(
+                Lock(self._output_frames(probe, in_output, offset, speed), offset, speed, guess),
+                fit=not rank and total < _WORTH_FITTING,
+            )
             for rank, (total, offset, speed, guess) in enumerate(found[:3])
-            if total < min(found[0][0] + 0.5, np.inf)
+            if total < min(found[0][0] + 0.5, _WORTH_JUDGING)
         ]
         if not locks:
             return None
@@ -98,6 +105,15 @@ class Seeker:
         """The lock at a given delay."""
         return self._choose_scans(self._fit_view(self.judge(Lock(frames, offset)), move=False))
 
+    def sharpen(self, lock: Lock, expected: float) -> Lock:
+        """Where few frames leave the delay open by one or two, let all that have been read decide."""
+        if lock.near_contrast > 2 * _CONVINCING_NEAR or lock.offset == expected:
+            return lock
+        frames = range(self._output.first, self._output.end, len(self._output.frames) // _MOST_SHARPENING_FRAMES + 1)
+        moved = self.judge(replace(lock, frames=frames), move=True)
+        close = abs(moved.offset - lock.offset) < 2.5 * self._reference.frames[0].period
+        return replace(lock, offset=moved.offset) if close else lock
+
     def judge(self, lock: Lock, move: bool = False) -> Lock:
         """The lock with its errors and contrasts; with `move`, at the best delay within reach."""
         reference, output = Timeline(self._reference, lock.scans[0]), Timeline(self._output, lock.scans[1])
@@ -106,14 +122,11 @@ class Seeker:
             return Lock(lock.frames, lock.offset, lock.speed, lock.view, lock.scans)
         reach = REACH_FRAMES << reference.shift
         held = range(max(pairs[0][0] - reach, reference.first), min(pairs[-1][0] + reach + 1, reference.end))
-        grids = {
-            item: shrink(reference.thumb(item), GRID_SHAPE)
-            for due, _ in pairs
-            for item in held
-            if abs(item - due) <= reach
-        }
+        grids = reference.grids(
+            {item for due, _ in pairs for item in range(due - reach, due + reach + 1) if item in held}
+        )
         errors = np.full((2, len(pairs), 2 * reach + 1), np.nan)
-        seen = [lock.view.grid(output.thumb(item)) for _, item in pairs]
+        seen = [lock.view.grid(output.frame(item), output.field(item)) for _, item in pairs]
         for row, ((due, _), grid) in enumerate(zip(pairs, seen, strict=True)):
             items = range(max(due - reach, held.start), min(due + reach + 1, held.stop))
             errors[:, row, items.start - due + reach : items.stop - due + reach] = distances(
@@ -135,16 +148,18 @@ class Seeker:
             offset=lock.offset + reference.time(item) - reference.time(pairs[row][0]),
             error=float(plain),
             robust_error=float(robust),
-            near_contrast=_contrast(rises, centre, _NEAR_FRAMES << reference.shift),
+            near_contrast=_contrast(
+                rises, centre, min(max(round(_NEAR_SECONDS / reference.period(pairs[0][0])), 3), reach)
+            ),
             far_contrast=_contrast(rises, centre, reach),
-            likeness=float(np.median([likeness(seen[row], grids[item]) for row, item in moved] or [0])),
+            likeness=median([likeness(seen[row], grids[item]) for row, item in moved] or [0.0]),
         )
 
     def _pairs(self, lock: Lock) -> list[tuple[int, int]]:
         """Reference item and output item, for the lock's frames that fall inside the reference."""
         reference, output = Timeline(self._reference, lock.scans[0]), Timeline(self._output, lock.scans[1])
         pairs = []
-        for item in range(lock.frames.start << output.shift, lock.frames.stop << output.shift):
+        for item in [(frame << output.shift) + field for frame in lock.frames for field in range(1 + output.shift)]:
             if output.holds(item) and self._reference.frames:
                 nudge = min(reference.period(reference.first), lock.speed * output.period(item)) / 4
                 due = reference.at(lock.speed * output.time(item) + lock.offset + nudge)
@@ -172,8 +187,10 @@ class Seeker:
         shown = [Timeline(self._reference).frame(due) for due, _ in self._pairs(lock)]
         view = refine(min([lock.view, *guesses(shown, frames)], key=lambda view: error_of(view, samples)), samples)
         lock, error = replace(lock, view=view), error_of(view, samples)
+        if error > 0.9 * error_of(SAME, samples):
+            return plain
         # In a pan, a shift and a delay look alike: walk along the delay for as long as the fit improves.
-        for direction in (1, -1) if move and error < 0.9 * error_of(SAME, samples) else ():
+        for direction in (1, -1) if move else ():
             for _ in range(REACH_FRAMES):
                 trial = replace(lock, offset=lock.offset + direction * shown[0].period)
                 if not (samples := self._samples(trial)):
@@ -183,18 +200,16 @@ class Seeker:
                     break
                 lock, error = replace(trial, view=view), trial_error
         lock = self.judge(lock, move)
+        plain = min(plain, self.judge(replace(lock, view=SAME), move), key=lambda lock: lock.error)
         return lock if lock.error < _VIEW_MUST_EXPLAIN * plain.error and lock.likeness >= ALIKE else plain
 
     def _samples(self, lock: Lock) -> list[Sample]:
         reference, output = Timeline(self._reference), Timeline(self._output)
         pairs = self._pairs(lock)
-        return [
-            (shrink(reference.thumb(due), GRID_SHAPE), output.thumb(item))
-            for due, item in pairs[:: len(pairs) // 4 + 1]
-        ]
+        return [(reference.frame(due).grid(), output.frame(item), None) for due, item in pairs[:: len(pairs) // 4 + 1]]
 
     def _choose_scans(self, lock: Lock) -> Lock:
-        if lock.speed != 1 or not (pairs := self._pairs(lock)):
+        if lock.speed != 1 or lock.likeness < ALIKE or not (pairs := self._pairs(lock)):
             return lock
         choices = scan_choices(Timeline(self._reference).frame(pairs[0][0]), Timeline(self._output).frame(pairs[0][1]))
         judged = [
@@ -206,7 +221,7 @@ class Seeker:
 
 def _sketch_costs(probe: list[Fingerprint], view: View, sketches: np.ndarray) -> np.ndarray:
     """Every frame of the probe against every sketch, whatever their levels."""
-    grids = [view.grid(frame.thumb()) for frame in probe]
+    grids = [view.grid(frame) for frame in probe]
     covered = sketch_of(grids[0].mask) > 0.99
 
     def normalised(rows: np.ndarray) -> np.ndarray:
@@ -226,11 +241,11 @@ def _diagonals(
     """The mean cost and the offset of each way to lay the probe's middle frame on a frame of the other input."""
     middle = probe[len(probe) // 2].time
     relative = (np.array([frame.time for frame in probe]) - middle) * (speed if in_output else 1 / speed)
-    period = float(np.median(np.diff(times))) if len(times) > 1 else probe[0].period
+    period = median(np.diff(times).tolist()) if len(times) > 1 else probe[0].period
     landings = times + relative[:, None] + period / 2
     inside = (landings >= times[0]) & (landings < times[-1] + period)
     columns = np.maximum(np.searchsorted(times, landings, side="right") - 1, 0)
-    counts = inside.sum(axis=0)
+    counts = np.maximum(inside.sum(axis=0), 1)
     totals = np.where(inside, np.take_along_axis(costs, columns, axis=1), 0).sum(axis=0) / counts
     totals += 0.5 * (1 - counts / counts.max())  # a short overlap is less evidence
     return totals, times - speed * middle if in_output else middle - speed * times

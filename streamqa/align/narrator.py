@@ -139,7 +139,7 @@ class Narrator:
     def _moved(self, tracker: Tracker, sighting: Sighting, item: int) -> bool:
         """Whether the reference has visibly changed since the anchor."""
         shown = self._anchor.step.shown if self._anchor else None
-        before, now = None if shown is None else tracker.grid(shown), tracker.grid(item)
+        before, now = None if shown is None else tracker.reference.grid(shown), tracker.reference.grid(item)
         return before is not None and now is not None and change(before, now) > sighting.noise + 0.1
 
     def _extend_gap(self, tracker: Tracker, sighting: Sighting, step: Step, place: Place, due: int) -> list[Event]:

@@ -19,6 +19,7 @@ HOLD_TOLL = 0.1  # per frame, so that a picture which the reference holds as wel
 _RETURN = 0.25  # this and the next, as shares of the penalty: back to the programme after a freeze, black or slate
 _NEXT_FRAME = 0.5  # to the very next frame, whatever the timestamps say
 _DEPOSED_BEAM = 2.5 * PENALTY  # a former leader stays in reach for as long as a detour and its way back would cost
+_JUMP_SECONDS = 0.45  # a longer gap in the timestamps may be no gap in the pictures
 _MOST_PATHS = 12
 SAME_RATE = 2e-4  # clocks differ by this much; 30 and 29.97 frames a second differ by more
 
@@ -164,7 +165,7 @@ class Path:
         due = self._reference.at(time + (leader.low + leader.high) / 2)
         for item, cost in evidence.showing.items():
             if cost < to_beat and not (item == leader.shown and leader.kind in (Kind.SHOW, Kind.HOLD)):
-                penalty = PENALTY * self._jump_share(leader, item, due)
+                penalty = PENALTY * self._jump_share(leader, item, due, period)
                 steps.append(
                     self._branch(leader, Kind.SHOW, item, self._bounds(item, time), leader.cost + cost, penalty)
                 )
@@ -178,10 +179,12 @@ class Path:
                 )
         return steps
 
-    def _jump_share(self, leader: Step, item: int, due: int) -> float:
+    def _jump_share(self, leader: Step, item: int, due: int, period: float) -> float:
         if leader.kind is Kind.START and not self._phase_known and abs(item - due) <= 1:
             return 0.1
         if leader.shown is not None and item == leader.shown + 1:
+            if period > _JUMP_SECONDS:
+                return _RETURN
             return _NEXT_FRAME if item > due - 2 or leader.kind is not Kind.SHOW else 1
         backwards = leader.shown is not None and item < leader.shown
         return 1 + 0.1 * math.log(max(abs(item - due), 1)) + backwards

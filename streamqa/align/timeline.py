@@ -1,6 +1,7 @@
 """One input's fingerprints, numbered in frames or in fields."""
 
 from bisect import bisect_right
+from collections.abc import Iterable
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import Protocol
@@ -11,6 +12,7 @@ from streamqa.align.fingerprint import Fingerprint
 
 _TIME = attrgetter("time")
 _SLACK_SECONDS = 1e-7  # for rounding in sums of periods
+_CACHED_GRIDS = 160
 MAX_HELD_FRAMES = 40_000  # bounds memory where timestamps claim absurd rates
 
 
@@ -35,6 +37,7 @@ class Track:
         self.frames: list[Fingerprint] = []
         self.first = 0
         self.ended = False
+        self.grids: dict[tuple[int, int | None], np.ndarray] = {}  # by frame and field, the latest used last
 
     @property
     def end(self) -> int:
@@ -116,8 +119,21 @@ class Timeline:
     def field(self, item: int) -> int | None:
         return None if self.scan.first_field is None else self.scan.first_field ^ (item & self.shift)
 
-    def thumb(self, item: int) -> np.ndarray:
-        return self.frame(item).thumb(self.field(item))
+    def grid(self, item: int) -> np.ndarray | None:
+        """An item that is asked for on every frame outlives the track's memory of it, as a long freeze needs."""
+        grids, key = self.track.grids, (item >> self.shift, self.field(item))
+        grid = grids.pop(key, None)
+        if grid is None:
+            if not self.holds(item):
+                return None
+            grid = self.frame(item).grid(key[1])
+            if len(grids) >= _CACHED_GRIDS:
+                del grids[next(iter(grids))]
+        grids[key] = grid
+        return grid
+
+    def grids(self, items: Iterable[int]) -> dict[int, np.ndarray]:
+        return {item: grid for item in items if (grid := self.grid(item)) is not None}
 
     def pick(self, item: int) -> Pick:
         frame, stride = self.frame(item), 1 << self.shift

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamqa.align.compare import ALIKE, FLOOR, Grid, change, cost, distances, likeness
-from streamqa.align.fingerprint import GRID_SHAPE, is_black, shrink, sketch_of
+from streamqa.align.fingerprint import is_black, sketch_of
 from streamqa.align.lock import Lock
-from streamqa.align.path import PENALTY, Evidence, Kind, Path, Step
+from streamqa.align.path import HOLD_TOLL, PENALTY, Evidence, Kind, Path, Step
 from streamqa.align.timeline import Timeline, Track
 from streamqa.align.view import SAME, View, error_of, guesses, refine
 
@@ -20,8 +20,9 @@ _BLACK_ERROR = 40.0  # squared levels by which the reference must differ from bl
 _ALIEN_ERROR = 20.0  # under this, pictures without a common edge are merely flat
 _ALIEN_VOTE = 0.55 * PENALTY  # so that it takes three such frames in a row; fewer are damage, and get their score
 _DAMAGED_WEIGHT = 0.1
-_CACHED_GRIDS = 96
 # Tuned with the path's constants.
+STARVED_ERROR = 25.0
+LEAST_WEIGHT = 0.15
 STILLNESS_WEIGHT = 0.5
 STILLNESS_THRESHOLD = 1.0
 
@@ -72,7 +73,6 @@ class Tracker:
         known = lock.likeness >= ALIKE
         self._noise, self._plain_noise = (lock.robust_error, lock.error) if known else (2.0, 2.0)
         self._odd_frames = 0  # in a row with an error far above the noise
-        self._grids: dict[int, np.ndarray] = {}
         self._pending: deque[Sighting] = deque()
         self._previous: tuple[float, Grid, int] | None = None  # time, picture and due item of the frame before
         period = self.reference.period(self.reference.first)
@@ -108,15 +108,14 @@ class Tracker:
         near = min(due, reference.end - 1)
         items = self._path.wanted(time, period)
         items.update(range(near - (_BEHIND_FRAMES << reference.shift), near + (AHEAD_FRAMES << reference.shift) + 1))
-        thumb = self.output.thumb(item)
-        errors = self._compare(self.view.grid(thumb), items)
+        errors = self._compare(self._seen(item, self.view), items)
 
         damaged = self.output.frame(item).damaged or self._reference_is_damaged(due)
         black = is_black(errors.grid.cells[errors.grid.mask > 0])
         odd = errors.least > 3 * self._plain_noise + 0.5
         self._odd_frames = self._odd_frames + 1 if odd else 0
         if odd and not black:
-            errors = self._recover(item, thumb, errors, due, time, damaged)
+            errors = self._recover(item, errors, due, time, damaged)
         evidence = self._weigh(errors, due, black, damaged)
         self._path.advance(time, period, evidence)
         self._learn(errors)
@@ -126,20 +125,11 @@ class Tracker:
     def decide(self, lag_frames: int) -> list[tuple[Sighting, Step]]:
         return [(self._pending.popleft(), step) for step in self._path.decide(lag_frames)]
 
-    def grid(self, item: int) -> np.ndarray | None:
-        """A reference item's thumbnail. One that is asked for on every frame outlives the timeline's memory of it."""
-        grid = self._grids.pop(item, None)
-        if grid is None:
-            if not self.reference.holds(item):
-                return None
-            grid = shrink(self.reference.thumb(item), GRID_SHAPE)
-            if len(self._grids) >= _CACHED_GRIDS:
-                del self._grids[next(iter(self._grids))]
-        self._grids[item] = grid
-        return grid
+    def _seen(self, item: int, view: View) -> Grid:
+        return view.grid(self.output.frame(item), self.output.field(item))
 
     def _compare(self, grid: Grid, items: set[int]) -> _Errors:
-        candidates = {item: cells for item in items if (cells := self.grid(item)) is not None}
+        candidates = self.reference.grids(items)
         if not candidates:
             return _Errors(grid, {}, {}, None)
         robust, plain = (
@@ -157,20 +147,26 @@ class Tracker:
     def _is_explained(self, errors: _Errors) -> bool:
         return errors.least <= 3 * self._plain_noise + 0.5 or errors.is_sharp()
 
-    def _recover(self, item: int, thumb: np.ndarray, errors: _Errors, due: int, time: float, damaged: bool) -> _Errors:
+    def _recover(self, item: int, errors: _Errors, due: int, time: float, damaged: bool) -> _Errors:
         """Look further for a frame that fits badly, the cheapest explanations first."""
         for view in [view for view in self._views if view is not self.view]:
-            errors = self._better_view(view, thumb, errors)
+            errors = self._better_view(view, item, errors)
         if not self._is_explained(errors):
             errors = self._search(errors, time)
         if damaged:
             return errors
         first_of_few = self._odd_frames & (self._odd_frames - 1) == 0 or self._odd_frames % 64 == 0
-        if first_of_few and errors.least > 3 * self._plain_noise + 0.5 and (expected := self.grid(due)) is not None:
-            samples = [(expected, thumb)]
+        if first_of_few and errors.least > 3 * self._plain_noise + 0.5 and self.reference.holds(due):
+            samples = [
+                (
+                    self.reference.frame(due).grid(self.reference.field(due)),
+                    self.output.frame(item),
+                    self.output.field(item),
+                )
+            ]
             views = [self.view, *guesses([self.reference.frame(due)], [self.output.frame(item)])]
             errors = self._better_view(
-                refine(min(views, key=lambda view: error_of(view, samples)), samples), thumb, errors
+                refine(min(views, key=lambda view: error_of(view, samples)), samples), item, errors
             )
         track, horizon = self.reference.track, time + self.leader.high + self._max_delay
         # Reading far ahead means decoding that stretch twice, so it takes more than a harder scene to start it.
@@ -182,9 +178,9 @@ class Tracker:
             errors = self._search(errors, time)
         return errors
 
-    def _better_view(self, view: View, thumb: np.ndarray, errors: _Errors) -> _Errors:
+    def _better_view(self, view: View, item: int, errors: _Errors) -> _Errors:
         view = SAME if view.is_near(SAME) else view
-        trial = self._compare(view.grid(thumb), set(errors.plain))
+        trial = self._compare(self._seen(item, view), set(errors.plain))
         if trial.least < 0.4 * errors.least and self._is_explained(trial):
             self.view = view
             if view not in self._views:
@@ -217,9 +213,12 @@ class Tracker:
             return self._weigh_black(errors, outside)
         showing = {item: cost(error) for item, error in errors.robust.items()}
         least = min(showing.values())
+        shown = self.leader.shown
+        if (shown is None or shown >= self.reference.end - 2) and not errors.is_sharp():
+            outside = min(outside, least - HOLD_TOLL)  # what lies beyond the reference may well resemble some of it
         explained = self._is_explained(errors)
-        alike = (explained and errors.least < _ALIEN_ERROR) or self._is_alike(errors)
-        self.lost_frames = 0 if explained and alike else self.lost_frames + 1
+        alike = explained or self._is_alike(errors)
+        self.lost_frames = 0 if explained else self.lost_frames + 1
         if damaged:
             # Concealment copies earlier pictures, which looks just like a freeze or a lag.
             weight = _DAMAGED_WEIGHT if errors.is_sharp() else 0.0
@@ -231,11 +230,14 @@ class Tracker:
             )
         if not explained:  # the right programme, but no frame stands out: coast
             return Evidence(dict.fromkeys(showing, least), least + 0.2 * PENALTY, outside, holding=None)
-        return Evidence(showing, least + PENALTY, outside, holding=self._holding(errors.grid, due))
+        # A starved encoder's pictures really do lag and leap, so the worse the fit, the less it proves.
+        weight = 1 / (1 + (min(errors.robust.values()) / STARVED_ERROR) ** 2) * (1 - LEAST_WEIGHT) + LEAST_WEIGHT
+        showing = {item: least + weight * (value - least) for item, value in showing.items()}
+        return Evidence(showing, least + PENALTY, outside, holding=weight * self._holding(errors.grid, due))
 
     def _is_alike(self, errors: _Errors) -> bool:
         candidates = {errors.best, min(errors.robust, key=errors.robust.__getitem__)}
-        grids = [grid for item in candidates if item is not None and (grid := self.grid(item)) is not None]
+        grids = [grid for item in candidates if item is not None and (grid := self.reference.grid(item)) is not None]
         return errors.least < _ALIEN_ERROR or any(likeness(errors.grid, grid) >= ALIKE for grid in grids)
 
     def _weigh_black(self, errors: _Errors, outside: float) -> Evidence:
@@ -243,7 +245,7 @@ class Tracker:
         black, cells, mask = cost(max(_BLACK_ERROR, 4 * self._plain_noise)), errors.grid.cells, errors.grid.mask
         showing = {}
         for item, robust in errors.robust.items():
-            grid = self.grid(item)
+            grid = self.reference.grid(item)
             assert grid is not None
             error = robust if is_black(grid) else max(robust, change(cells * mask, grid * mask))
             showing[item] = min(cost(error), black + 2 * PENALTY)
@@ -254,8 +256,8 @@ class Tracker:
         """A picture that stands still while the reference moves is a repeat, even if coding noise hides of what."""
         if (
             self._previous is None
-            or (before := self.grid(self._previous[2])) is None
-            or (now := self.grid(due)) is None
+            or (before := self.reference.grid(self._previous[2])) is None
+            or (now := self.reference.grid(due)) is None
         ):
             return 0.0
         unseen = FLOOR + 0.5 * self._noise  # motion that an encoder at this quality may not bother with

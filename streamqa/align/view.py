@@ -1,15 +1,15 @@
 """Where the reference's picture lies in the output's, judged from thumbnails."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from streamqa.align.compare import Grid, distance
-from streamqa.align.fingerprint import BLACK_LEVEL, GRID_SHAPE, THUMB_SHAPE, Fingerprint, shrink
+from streamqa.align.fingerprint import BLACK_LEVEL, GRID_SHAPE, THUMB_SHAPE, Fingerprint
 
 Span = tuple[float, float]
-Sample = tuple[np.ndarray, np.ndarray]  # a reference grid, and the output thumbnail that shows it
+Sample = tuple[np.ndarray, Fingerprint, int | None]  # a reference grid, and the output frame and field that show it
 
 _WHOLE_SPAN = (0.0, 1.0)
 _ALL_CELLS = np.ones(GRID_SHAPE, np.float32)
@@ -25,11 +25,12 @@ class View:
     across: Span = _WHOLE_SPAN
     down: Span = _WHOLE_SPAN
 
-    def grid(self, thumb: np.ndarray) -> Grid:
+    def grid(self, frame: Fingerprint, field: int | None = None) -> Grid:
+        """An output frame on the reference's grid."""
         if self is SAME:
-            return Grid(shrink(thumb, GRID_SHAPE), _ALL_CELLS)
+            return Grid(frame.grid(field), _ALL_CELLS)
         rows, columns, mask = self._resampling
-        return Grid(rows @ thumb @ columns.T, mask)
+        return Grid(rows @ frame.thumb(field) @ columns.T, mask)
 
     def inverse(self) -> "View":
         """Where the output's picture lies in the reference's."""
@@ -51,7 +52,7 @@ SAME = View()
 
 
 def error_of(view: View, samples: list[Sample]) -> float:
-    return float(np.mean([distance(view.grid(thumb), reference) for reference, thumb in samples]))
+    return float(np.mean([distance(view.grid(frame, field), reference) for reference, frame, field in samples]))
 
 
 def guesses(reference: list[Fingerprint], output: list[Fingerprint]) -> list[View]:
@@ -76,7 +77,8 @@ def guesses(reference: list[Fingerprint], output: list[Fingerprint]) -> list[Vie
 
 def refine(view: View, samples: list[Sample], fine_only: bool = False) -> View:
     """Gauss-Newton on the four edges, with gain and offset free."""
-    references, thumbs = (np.array(side) for side in zip(*samples, strict=True))
+    references = np.array([reference for reference, _, _ in samples])
+    thumbs = np.array([frame.thumb(field) for _, frame, field in samples])
     for blur in _BLURS_CELLS[-3:] if fine_only else _BLURS_CELLS:
         rows, columns, mask = view._resampling
         stretched_down, stretched_across = rows @ thumbs, thumbs @ columns.T
@@ -115,16 +117,17 @@ def _axis(span: Span, axis: int) -> tuple[np.ndarray, np.ndarray]:
     # The share of each source cell before each edge: Catmull-Rom interpolation of the running sum.
     whole = np.floor(edges)
     t = (edges - whole)[:, None]
-    offsets = np.arange(source) - whole[:, None]
-    before = np.select(
-        [offsets < -1, offsets == -1, offsets == 0, offsets == 1],
-        [1.0, 1 + t * (1 - t) ** 2 / 2, t * (1 + 3 * t - 2 * t**2) / 2, t**2 * (t - 1) / 2],
+    offsets = np.arange(source) - whole.astype(int)[:, None]
+    shares = np.hstack(
+        [np.ones_like(t), 1 + t * (1 - t) ** 2 / 2, t * (1 + 3 * t - 2 * t**2) / 2, t**2 * (t - 1) / 2, 0 * t]
     )
+    before = np.take_along_axis(shares, np.clip(offsets + 2, 0, 4), axis=1)
     inside = (edges[:-1] >= 1) & (edges[1:] <= source - 1)
     inside[[0, -1]] = False  # black bars bleed into them
     return (np.diff(before, axis=0) / (edges[1] - edges[0])).astype(np.float32), inside.astype(np.float32)
 
 
+@cache
 def _blur(axis: int, sigma: float) -> np.ndarray:
     cells = np.arange(GRID_SHAPE[axis], dtype=np.float32)
     return np.exp(-0.5 * np.minimum(((cells[:, None] - cells) / sigma) ** 2, 40)) / np.float32(2.5 * sigma)

@@ -48,7 +48,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
-    # Our matrices are tiny, and idle BLAS threads spin on cores that the decoders need.
+    # The pipeline wants no BLAS threads; never starting them is quicker than parking them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         build_app()(prog_name="streamqa")

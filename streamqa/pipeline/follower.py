@@ -57,6 +57,7 @@ class Follower:
         self._start_time: float | None = None
         self._reached_duration = False
         self._given_up = False
+        self._turn: int | None = None
         self._next_levels_time = 0.0
         self._needs_motion = any(METRICS[name].needs_motion for name in options.metrics)
 
@@ -124,6 +125,7 @@ class Follower:
 
     def status(self) -> OutputStatus:
         aligned = self._aligner is not None and self._aligner.aligned and all(feed.up for feed in self.feeds)
+        aligned = aligned and (self.pace.delay is not None or not all(feed.live for feed in self.feeds))
         return OutputStatus(
             self.name, self.feeds[1].status(), aligned, self.pace.delay if aligned else None, *self.notes.texts()
         )
@@ -190,9 +192,9 @@ class Follower:
 
     def _job(self, decision: Decision) -> Job:
         place, due, matched = decision.place, decision.due, decision.status == "matched"
-        wanted = matched and self._coverage.matched % self._options.every == 0
+        wanted = matched and self._is_turn_of(decision)
         self._coverage.count(decision)
-        if matched and self._live:
+        if self._live and (matched or (self.pace.delay is None and decision.status != "foreign")):
             self.pace.note_delay(decision)
         scored = wanted and self.pace.has_time_for(decision)
         is_evidence = self._options.forever and not matched and due is not None and due.item != decision.ref_frame
@@ -201,10 +203,8 @@ class Follower:
             make_pair = self._preparer.prepare(decision, replay=True)
         self._coverage.unavailable += scored and make_pair is None
         scored = scored and make_pair is not None
-        measures_levels = (
-            (scored
-            and abs(place.time - self._next_levels_time) >= levels.INTERVAL_SECONDS)
-            or (scored and self._coverage.matched == 1)
+        measures_levels = (scored and abs(place.time - self._next_levels_time) >= levels.INTERVAL_SECONDS) or (
+            scored and self._coverage.matched == 1
         )
         if measures_levels:
             self._next_levels_time = place.time
@@ -227,6 +227,14 @@ class Follower:
         return Job(
             result, place, make_pair, scored, measures_levels and comparable and not decision.output.frame.damaged
         )
+
+    def _is_turn_of(self, decision: Decision) -> bool:
+        """One frame in so many, counted along the reference, so that all outputs score the same ones."""
+        assert decision.due is not None
+        period = max(decision.place.period, decision.due.frame.period / (1 + decision.due.scan.split))
+        turn, last = math.floor((decision.due.time / period + 0.25) / self._options.every), self._turn
+        self._turn = turn
+        return self._options.every == 1 or turn != last
 
     def _warn_of_pairing(self) -> None:
         aligner, notes = self._aligner, self.notes

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from streamqa.align.events import Event, Place, Spell
 from streamqa.align.fingerprint import Fingerprint
+from streamqa.pipeline.scout import Origin
 
 _ERRORS_APART_SECONDS = 1.0  # closer ones are one event
 _START_SECONDS = 5.0  # for a live input to come up before it counts as lost
@@ -18,12 +19,14 @@ class PictureEvents:
         self._input = input_name
         self._errors: Spell | None = None
         self._last_error_time = 0.0
+        self._origin: Origin | None = None
 
     def passing(self, frames: Iterable[Fingerprint], place: Place) -> list[Event]:
         events = self.close() if place.time - self._last_error_time > _ERRORS_APART_SECONDS else []
         for frame in frames:
-            if frame.origin.change:
-                events.append(place.event("format_change", 1, self._input, frame.origin.change))
+            before, self._origin = self._origin, frame.origin
+            if before and (change := _changes(before, frame.origin)):
+                events.append(place.event("format_change", 1, self._input, change))
             if frame.origin.error:
                 events += self.error(place)
         return events
@@ -37,6 +40,17 @@ class PictureEvents:
     def close(self) -> list[Event]:
         errors, self._errors = self._errors, None
         return [errors.event] if errors else []
+
+
+def _changes(before: Origin, after: Origin) -> str:
+    def facts(origin: Origin) -> tuple[str, ...]:
+        look = origin.look
+        size, levels = f"{look.width}x{look.height}", "full range" if look.full_range else "limited range"
+        return size, origin.codec, look.pixel_format, levels, look.matrix or "no matrix tag", look.transfer
+
+    if before.look is after.look and before.codec == after.codec:
+        return ""
+    return ", ".join(f"{old} to {new}" for old, new in zip(facts(before), facts(after), strict=True) if old != new)
 
 
 class LossEvents:

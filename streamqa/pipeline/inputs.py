@@ -7,7 +7,7 @@ import numpy as np
 from av.container import InputContainer
 
 from streamqa.align.compare import distance, likeness
-from streamqa.align.fingerprint import GRID_SHAPE, Fingerprint, shrink
+from streamqa.align.fingerprint import Fingerprint
 from streamqa.align.view import guesses
 from streamqa.errors import StreamqaError
 from streamqa.media.container import check_picture_size, describe_stream, open_container, video_streams
@@ -127,7 +127,7 @@ def _fit(references: list[Fingerprint], outputs: list[Fingerprint]) -> float:
     centred = [side - side.mean(axis=1, keepdims=True) for side in sketches]
     units = [side / np.sqrt((side**2).sum(axis=1, keepdims=True) + 25 * side.shape[1]) for side in centred]
     a, b = np.unravel_index(np.argmax(units[0] @ units[1].T), (len(references), len(outputs)))
-    shown = shrink(references[a].thumb(), GRID_SHAPE)
-    grids = [view.grid(outputs[b].thumb()) for view in guesses([references[a]], [outputs[b]])]
+    shown = references[a].grid()
+    grids = [view.grid(outputs[b]) for view in guesses([references[a]], [outputs[b]])]
     detail = min(float(shown.std()) / 8, 1)  # two black pictures prove nothing
     return max(detail * likeness(grid, shown) - 0.01 * float(np.log1p(distance(grid, shown))) for grid in grids)

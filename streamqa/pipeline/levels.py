@@ -1,6 +1,7 @@
 """Measures a change of brightness or contrast, which the structural scores barely see."""
 
 from collections import deque
+from statistics import median
 
 import numpy as np
 
@@ -29,8 +30,10 @@ def measure_levels(reference: Planes, output: Planes) -> tuple[float, float, flo
     spread = before[half:] - before[:half]
     usable = spread > _LEAST_SPREAD
     # Medians, so that a logo or clipped highlights do not count.
-    gain = float(np.median((after[half:] - after[:half])[usable] / spread[usable])) if usable.sum() > half // 4 else 1.0
-    offset = float(np.median(after - gain * before))
+    gain = (
+        median(((after[half:] - after[:half])[usable] / spread[usable]).tolist()) if usable.sum() > half // 4 else 1.0
+    )
+    offset = median((after - gain * before).tolist())
     return gain, offset, float(np.abs((gain - 1) * before[[half // 5, -half // 5]] + offset).max())
 
 
@@ -70,7 +73,7 @@ class LevelWatch:
             self._warn("" if self._all_shifted else f" between {self._first_time:.1f} s and {time:.1f} s")
 
     def _warn(self, when: str) -> None:
-        gain, offset = np.median(self._shifted, axis=0)
+        gain, offset = map(median, zip(*self._shifted, strict=True))
         cause = "the picture is inverted" if gain < 0 else "something in the chain probably changes gain or lift"
         for fault_gain, fault_offset, fault in _RANGE_FAULTS:
             if abs(gain - fault_gain) < 0.04 and abs(offset - fault_offset) < 6:

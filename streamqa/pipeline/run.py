@@ -6,10 +6,12 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from operator import attrgetter
 from typing import Self
 
 from streamqa.align.events import REFERENCE, Event
+from streamqa.cpus import usable_cpus
 from streamqa.errors import StreamqaError
 from streamqa.media.packets import PacketRing
 from streamqa.media.source import Source
@@ -23,7 +25,7 @@ from streamqa.pipeline.inputs import Input, open_inputs
 from streamqa.pipeline.options import MAX_OUTPUTS, Options
 from streamqa.pipeline.packet_supply import FilePackets, LivePackets
 from streamqa.pipeline.pulse import WAIT_SECONDS, Pulse, Stopped
-from streamqa.pipeline.results import FrameResult, RunStatus
+from streamqa.pipeline.results import FrameResult, InputStatus, OutputStatus, RunStatus
 from streamqa.pipeline.warm_up import warm_up
 
 # Pictures kept per output. The reference's must span the first lock, which looks 12 frames past a probe of 16.
@@ -31,10 +33,6 @@ _REFERENCE_WINDOW, _OUTPUT_WINDOW = 34, 22
 _MOST_DECODER_THREADS = 8
 _LOST_FOR_GOOD_SECONDS = 10.0  # a one-off run does not wait for ever
 _JOIN_SECONDS = 2.0
-
-
-def usable_cpus() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Pipeline:
@@ -50,6 +48,7 @@ class Pipeline:
         self._pair_metrics = tuple(name for name in options.metrics if not METRICS[name].needs_motion)
         self._workers = options.workers or usable_cpus()
         self._pulse = Pulse()
+        self._cleanup = ExitStack()
         self._queue: queue.Queue[Future[Done] | Done | Event | None] = queue.Queue(self._workers + 1)
         self._pool = ThreadPoolExecutor(self._workers, "streamqa-score")
         self._feeds: list[Feed] = []
@@ -61,6 +60,18 @@ class Pipeline:
         self._interrupted = False
 
     def __enter__(self) -> Self:
+        if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+            from threadpoolctl import threadpool_limits
+
+            # Our matrices are tiny, and idle BLAS threads spin on cores that the decoders need.
+            self._cleanup.enter_context(threadpool_limits(1, "blas"))
+        with ExitStack() as on_failure:
+            on_failure.callback(self.__exit__)
+            self._start()
+            on_failure.pop_all()
+        return self
+
+    def _start(self) -> None:
         inputs = open_inputs(self._sources, self._options.forever, self._options.max_delay)
         self._feeds = [self._feed(input, is_reference=not index) for index, input in enumerate(inputs)]
         for name, input, feed in zip(self._names, inputs[1:], self._feeds[1:], strict=True):
@@ -79,7 +90,6 @@ class Pipeline:
         self._drivers = len(groups)
         for group in groups:
             self._spawn("align", self._drive, group)
-        return self
 
     def __exit__(self, *_: object) -> None:
         self._abandoned = self._pulse.stopping = True
@@ -90,6 +100,7 @@ class Pipeline:
         for thread in self._threads:
             thread.join(max(deadline - time.monotonic(), 0))
         self._pool.shutdown(cancel_futures=True)
+        self._cleanup.close()
 
     def stop(self) -> None:
         """End `results` with what has been measured. Safe from any thread and in a signal handler."""
@@ -105,6 +116,7 @@ class Pipeline:
         ]
         next_check = 0.0
         while self._failure is None and self._drivers:
+            self._pulse.mark()
             item = self._next_item()
             if isinstance(item, Event):
                 yield item
@@ -113,6 +125,7 @@ class Pipeline:
             if losses and time.monotonic() >= next_check:
                 next_check = time.monotonic() + WAIT_SECONDS
                 yield from self._check_inputs(losses)
+        self._pulse.rest()
         if self._failure is not None:
             raise self._failure
         for finisher in finishers.values():
@@ -125,6 +138,9 @@ class Pipeline:
 
     def status(self) -> RunStatus:
         followers = self._followers
+        if not followers:  # not opened yet
+            reference, *outputs = (InputStatus(source.label) for source in self._sources)
+            return RunStatus(reference, tuple(map(OutputStatus, self._names, outputs)))
         return RunStatus(
             self._feeds[0].status(),
             tuple(follower.status() for follower in followers),

@@ -5,18 +5,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from streamqa.align.clock import Clock
-from streamqa.align.fingerprint import Fingerprint, field_means, to_levels
+from streamqa.align.fingerprint import Fingerprint, thumbnails
 from streamqa.media.container import check_picture_size
 from streamqa.media.decoder import Decoded
 from streamqa.media.packets import StreamFormat
 from streamqa.media.picture import Look, look_of, planes_of
 from streamqa.media.source import Source
+from streamqa.metrics.colour import RED_AND_BLUE_WEIGHTS
 from streamqa.metrics.features import Features
 from streamqa.metrics.planes import Planes
 
 _JUMPING_CONTAINERS = {"mpegts", "mpeg", "hls", "flv", "live_flv", "rtp", "rtsp", "sdp", "ogg"}
 _BOTTOM_FIRST = {3, 5}  # of AVFieldOrder, as FFmpeg's own muxers use it
-_RGB_WEIGHTS = {"709": (0.2126, 0.7152, 0.0722), "601": (0.299, 0.587, 0.114)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +29,7 @@ class Origin:
     coded_size: tuple[int, int]
     coded_bytes: int
     error: bool
-    change: str  # how the format differs from the picture before; empty if it does not
+    codec: str
 
 
 @dataclass(slots=True, eq=False)
@@ -50,15 +50,11 @@ class Scout:
     def inspect(self, decoded: Decoded) -> tuple[Fingerprint, Picture]:
         packet, format = decoded.packet, decoded.packet.format
         look = look_of(decoded.frame, self._source, format.codec, format.sample_aspect)
-        change = ""
         if look == self._look:
             look = self._look  # one object for all the fingerprints
         else:
             check_picture_size(self._source, look.width, look.height)
-            change = _changes(self._look, look) if self._look else ""
         if format is not self._format:
-            if self._format and self._format.codec != format.codec:
-                change = ", ".join(filter(None, (change, f"{self._format.codec} to {format.codec}")))
             self._connect(format)
         self._look = look
         if decoded.keyframe or not self._entries:
@@ -85,7 +81,7 @@ class Scout:
                 (decoded.frame.width, decoded.frame.height),
                 packet.size,
                 decoded.error,
-                change,
+                format.codec,
             ),
         )
         self.frames += 1
@@ -100,27 +96,10 @@ class Scout:
 
 
 def _thumbnails(picture: Planes) -> np.ndarray:
-    if picture.model == "rgb":  # with the weights that an encoder of this size should use
-        weights = _RGB_WEIGHTS[picture.matrix if picture.matrix == "709" else "601"]
-        luma = np.sum(
-            [weight * field_means(plane) for weight, plane in zip(weights, picture.planes, strict=True)], axis=0
-        )
-    else:
-        luma = field_means(picture.planes[0])
-    if picture.full_range:
-        return to_levels(luma, 0.0, 2.0**picture.bits - 1)
-    return to_levels(luma, 16.0 * 2 ** (picture.bits - 8), 235.0 * 2 ** (picture.bits - 8))
-
-
-def _changes(before: Look, after: Look) -> str:
-    def facts(look: Look) -> tuple[str, ...]:
-        range_name = "full range" if look.full_range else "limited range"
-        return (
-            f"{look.width}x{look.height}",
-            look.pixel_format,
-            range_name,
-            look.matrix or "no matrix tag",
-            look.transfer,
-        )
-
-    return ", ".join(f"{old} to {new}" for old, new in zip(facts(before), facts(after), strict=True) if old != new)
+    step = 2.0 ** (picture.bits - 8)
+    black, white = (0.0, 2.0**picture.bits - 1) if picture.full_range else (16 * step, 235 * step)
+    if picture.model != "rgb":
+        return thumbnails(picture.planes[0], black, white)
+    red, blue = RED_AND_BLUE_WEIGHTS[picture.matrix]  # as an encoder of this size should weigh them
+    colours = [thumbnails(plane, black, white) for plane in picture.planes]
+    return np.rint(np.tensordot((red, 1 - red - blue, blue), colours, axes=1)).astype(np.uint8)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from streamqa.align.compare import distance, distances, likeness
-from streamqa.align.fingerprint import field_means, to_levels
+from streamqa.align.compare import distances, likeness
+from streamqa.align.fingerprint import Fingerprint, thumbnails
 from streamqa.align.view import SAME
 from streamqa.metrics.features import Features
 from streamqa.metrics.planes import Planes
@@ -14,9 +14,8 @@ _SIDE = 192  # large enough for every metric
 
 def warm_up(metrics: tuple[str, ...]) -> None:
     luma = np.random.default_rng(0).integers(16, 235, (_SIDE, _SIDE + 16), dtype=np.uint8)[:, :_SIDE]
-    grid = SAME.grid(to_levels(field_means(luma), 16.0, 235.0)[0].astype(np.float32))
+    grid = SAME.grid(Fingerprint(0, 0.0, 1.0, thumbnails(luma, 16.0, 235.0)))
     distances(grid, [grid.cells], 1.0)
-    distance(grid, grid.cells)
     likeness(grid, grid.cells)
     chroma = luma[: _SIDE // 2, : _SIDE // 2]
     picture = Planes((luma, chroma, chroma), "ycbcr", 8, full_range=False, chroma_shift=(1, 1))
