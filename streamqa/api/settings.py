@@ -1,8 +1,9 @@
 """The options of `watch` as people give them, checked before any input is opened."""
 
+import inspect
 import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,6 +48,11 @@ def parse_settings(
         workers=None if workers is None else _whole_number(workers, "--workers must be a whole number"),
     )
     return Settings(options, gates)
+
+
+def settings_from(arguments: Mapping[str, Any]) -> Settings:
+    """From the arguments of a function that takes every keyword of `parse_settings`, and others too."""
+    return parse_settings(**{name: arguments[name] for name in inspect.signature(parse_settings).parameters})
 
 
 def _downsample(value: int | str | None) -> int | None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from streamqa.api.naming import Outputs, SourceText, name_outputs
-from streamqa.api.settings import Settings, parse_settings
+from streamqa.api.settings import Settings, settings_from
 from streamqa.errors import StreamqaError
 from streamqa.media.source import Source, parse_source
 from streamqa.pipeline.results import FrameResult, RunStatus
@@ -33,18 +33,7 @@ def watch(
     worst moments are kept for `Report.write_html`. Raises StreamqaError when nothing could be measured. A gate that
     fails raises nothing: see `Report.passed`.
     """
-    settings = parse_settings(
-        metrics=metrics,
-        fail_under=fail_under,
-        fail_on=fail_on,
-        align=align,
-        max_delay=max_delay,
-        start=start,
-        duration=duration,
-        every=every,
-        downsample=downsample,
-        workers=workers,
-    )
+    settings = settings_from(locals())
     return Measurement(parse_source(reference), name_outputs(outputs), settings, pictures).run()
 
 

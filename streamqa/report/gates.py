@@ -10,7 +10,7 @@ from streamqa.metrics.registry import METRICS, resolve_metrics
 from streamqa.pipeline.results import EVENT_KINDS
 from streamqa.report.model import GateResult, OutputReport
 from streamqa.report.statistics import STATS
-from streamqa.report.wording import score_beside_limit
+from streamqa.report.wording import count, score_beside_limit
 
 _NOTHING_SCORED = "no frame was scored"
 
@@ -49,7 +49,7 @@ class EventGate:
     def check(self, output: OutputReport) -> GateResult:
         found = Counter(event.kind for event in output.events if event.kind in self.kinds)
         if found:
-            detail = "events: " + ", ".join(f"{count} {kind}" for kind, count in found.items())
+            detail = ", ".join(count(number, f"{kind} event") for kind, number in found.items())
             return GateResult(str(self), output.name, False, found.total(), detail)
         if not output.summary:
             return GateResult(str(self), output.name, False, None, _NOTHING_SCORED)

@@ -1,11 +1,12 @@
 """The JSON report, written and read."""
 
 import json
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass
 from pathlib import Path
-from typing import Any, TextIO, TypeVar
+from typing import Any, NoReturn, TextIO, TypeVar
 
 from streamqa.errors import StreamqaError
+from streamqa.pipeline.results import STATUSES
 from streamqa.report.atomic import PathLike
 from streamqa.report.frames import Frame, FrameTable
 from streamqa.report.model import SCHEMA, Comparison, EventReport, GateResult, InputReport, OutputReport, Report
@@ -62,7 +63,7 @@ def _is_nested(value: Any) -> bool:
 
 def read_json(path: PathLike) -> Report:
     try:
-        document = json.loads(Path(path).read_bytes())
+        document = json.loads(Path(path).read_bytes(), parse_constant=_refuse_constant)
         schema = document["schema"]
         if schema <= SCHEMA:
             return _report(document)
@@ -73,6 +74,10 @@ def read_json(path: PathLike) -> Report:
     except (ValueError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         raise StreamqaError(f"{path} is not a report of streamqa watch: {error}") from error
     raise StreamqaError(f"{path} has schema {schema}, and this release reads up to {SCHEMA}: upgrade streamqa")
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise ValueError(f"it holds {name}")
 
 
 def _report(document: dict[str, Any]) -> Report:
@@ -92,6 +97,8 @@ def _report(document: dict[str, Any]) -> Report:
 def _output(stored: dict[str, Any], metrics: list[str]) -> OutputReport:
     frames = FrameTable(metrics)
     for frame in stored["frames"]:
+        if frame["status"] not in STATUSES:
+            raise ValueError(f"frame {frame['frame']} has the status {frame['status']!r}")
         frames.append(_record(Frame, frame, ref_time=frame.get("ref_time")))
     events = [_record(EventReport, event) for event in stored["events"]]
     return _record(OutputReport, stored, frames=frames, events=events, moments=[])
@@ -100,4 +107,8 @@ def _output(stored: dict[str, Any], metrics: list[str]) -> OutputReport:
 def _record(kind: type[_Record], stored: dict[str, Any], **replaced: Any) -> _Record:
     """Keys that a later release has added are passed over."""
     known = kind.__dataclass_fields__  # type: ignore[attr-defined]
-    return kind(**{key: value for key, value in stored.items() if key in known} | replaced)
+    values = {key: value for key, value in stored.items() if key in known} | replaced
+    for name, field in known.items():
+        if name not in values and field.default is field.default_factory is MISSING:
+            raise KeyError(name)
+    return kind(**values)

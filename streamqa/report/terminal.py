@@ -108,7 +108,7 @@ def sparkline(scores: np.ndarray, metric: str, length: int, blocks: str = _BLOCK
     worst = worst_per_slot(np.arange(scores.size) * length // scores.size, scores, length, record.higher_is_better)
     goodness = worst if record.higher_is_better else -worst
     # Differences too small to matter stay flat.
-    span = max(np.nanmax(goodness) - np.nanmin(goodness), abs(record.bands[0] - record.bands[1]) / 4)
+    span = max(np.nanmax(goodness) - np.nanmin(goodness), abs(record.bands[0] - record.bands[1]) / 2)
     levels = (1 - (np.nanmax(goodness) - goodness) / span) * (len(blocks) - 1)
     return "".join(" " if np.isnan(level) else blocks[round(level)] for level in levels)
 

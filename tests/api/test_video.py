@@ -30,7 +30,7 @@ def test_start_duration_and_every_choose_the_frames(encodes):
     report = streamqa.watch(CARPHONE, encodes[0], metrics="psnr", start="0:01", duration=2, every=4)
     frames = report.outputs[0].frames
     assert [frame.frame for frame in frames] == list(range(30, 90))
-    assert sum(bool(frame.scores) for frame in frames) == 15
+    assert [frame.frame for frame in frames if frame.scores] == [30, *range(32, 90, 4)]
 
 
 @pytest.mark.parametrize(("every", "compared"), [(1, 113), (4, 28)])

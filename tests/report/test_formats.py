@@ -53,7 +53,13 @@ def test_a_stored_report_loads_as_it_was(report, tmp_path, encoding):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("{", "not a report"), ("[]", "not a report"), ('{"schema": 1}', "no 'outputs'"), ('{"schema": 2}', "upgrade")],
+    [
+        ("{", "not a report"),
+        ("[]", "not a report"),
+        ("[NaN]", "holds NaN"),
+        ('{"schema": 1}', "no 'outputs'"),
+        ('{"schema": 2}', "upgrade"),
+    ],
 )
 def test_another_file_is_refused(tmp_path, text, cause):
     (tmp_path / "r.json").write_text(text)

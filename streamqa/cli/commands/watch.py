@@ -62,21 +62,10 @@ def command(
     if not example and not outputs:
         raise StreamqaError("give a reference and an output, as in 'streamqa watch ref.mp4 out.mp4', or try --example")
     with Interrupts() as interrupts:
-        from streamqa.api.settings import parse_settings
+        from streamqa.api.settings import settings_from
         from streamqa.cli.watching import watch_and_report
 
-        settings = parse_settings(
-            metrics=metrics or None,
-            fail_under=fail_under,
-            fail_on=fail_on,
-            align=align,
-            max_delay=max_delay,
-            start=start,
-            duration=duration,
-            every=every,
-            downsample=downsample,
-            workers=workers,
-        )
+        settings = settings_from(locals())
         paths = {"--json": json, "--csv": csv, "--html": html}
         if example:  # it runs in a folder of its own
             paths = {option: os.path.abspath(path) if path and path != "-" else path for option, path in paths.items()}
