@@ -54,7 +54,11 @@ def split_name(text: str) -> tuple[str | None, str]:
     if not name or not source or "://" in name or _is_file(text):
         return None, text
     looks_like_a_path = "#" in name or "/" in name
-    return (None, text) if looks_like_a_path and not (_URL.match(source) or _is_file(source)) else (name, source)
+    if looks_like_a_path and not (_URL.match(source) or _is_file(source)):
+        return None, text
+    return name.encode(errors="surrogateescape").decode(
+        errors="replace"
+    ), source  # bytes that the locale could not read
 
 
 def _is_file(text: str) -> bool:

@@ -90,4 +90,6 @@ class _OutputCollector:
 
 
 def _describe(status: InputStatus) -> dict[str, Any]:
-    return {field.name: getattr(status, field.name) for field in fields(InputReport)}
+    """A still has no rates, whatever FFmpeg assumes for it."""
+    described = {field.name: getattr(status, field.name) for field in fields(InputReport)}
+    return described | {"rate": None, "bitrate": None} if status.frames == 1 else described

@@ -34,6 +34,10 @@ def test_a_name_is_told_from_the_other_uses_of_equals(name, source):
     assert split_name(f"{name}={source}" if name else source) == (name, source)
 
 
+def test_a_name_typed_in_another_locale_is_kept():
+    assert list(name_outputs(["caf\udcc3\udca9=out.mp4"])) == ["café"]
+
+
 def test_default_names_are_unique_and_give_way():
     names = name_outputs(["a/out.mp4", [Path("b/out.mp4"), "out-2=c.mp4"], {"x": "d.mp4"}, "reference.mp4"])
     assert list(names) == ["out", "out-3", "out-2", "x", "reference-2"]

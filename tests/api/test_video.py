@@ -21,6 +21,12 @@ def test_two_lines_give_ffmpegs_psnr(encodes):
     assert output.summary["mse"]["mean"] == pytest.approx(expected, rel=1e-4)
 
 
+def test_a_still_has_no_rates(tmp_path):
+    ffmpeg("-i", CARPHONE, "-frames:v", 1, still := tmp_path / "still.png")
+    [output] = streamqa.watch(still, still, metrics="mse").outputs
+    assert (output.rate, output.bitrate, output.summary["mse"]["max"]) == (None, None, 0)
+
+
 def test_a_gates_metric_is_measured_though_not_asked_for(encodes):
     report = streamqa.watch(CARPHONE, encodes[0], metrics="psnr", fail_under="SSIMsimpl.min=0.9")
     assert (report.metrics, report.passed) == (["psnr", "ssim_simpl"], True)
