@@ -53,6 +53,7 @@ class ChangeLog:
         self._last_event: dict[tuple, float] = {}
         self._loss = ("", -math.inf)
         self._warned: set[tuple[str, str]] = set()
+        self._problem = ""
         self._told_of_compile = False
         self._first_seen: float | None = None
 
@@ -60,7 +61,7 @@ class ChangeLog:
         last_reason, last_time = self._loss
         worked_since = any(well for subject, well in self._well.items() if subject.endswith(" lock"))
         repeated = reason == last_reason and self._clock() - last_time < QUIET_SECONDS and not worked_since
-        self._loss = (reason, self._clock())
+        self._loss, self._problem = (reason, self._clock()), ""
         if not repeated:
             self._say(logging.ERROR, f"{reason}; restarting it")
             self._first_seen = None
@@ -73,6 +74,9 @@ class ChangeLog:
             self._say(logging.INFO, COMPILING)
 
     def observe(self, view: ChannelView) -> None:
+        if view.problem != self._problem and COMPILING not in (view.problem, self._problem):
+            self._say(logging.WARNING if view.problem else logging.INFO, view.problem or "running again")
+        self._problem = view.problem
         if not view.running:
             return
         self._first_seen = self._first_seen or self._clock()

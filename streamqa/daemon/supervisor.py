@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from streamqa.daemon.changes import ChangeLog
 from streamqa.daemon.child import CHANNEL_MODULE, Child
 from streamqa.daemon.config import ChannelConfig, Storage
-from streamqa.daemon.record import COMPILING, ChannelRecord
+from streamqa.daemon.record import COMPILING, SILENT_SECONDS, ChannelRecord
 from streamqa.daemon.snapshot import Compiling, Failure, Snapshot, Thumbnail
 
 TICK_SECONDS = 0.1
@@ -131,6 +131,7 @@ class Supervisor:
             if isinstance(message, Snapshot):
                 latest, silence = message, 0.0
                 self.record.take(message)
+            if isinstance(message, Snapshot) or (latest and silence > SILENT_SECONDS):
                 self._changes.observe(self.record.view())
             if isinstance(message, Compiling) and latest is None:
                 silence = 0.0

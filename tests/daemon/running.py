@@ -9,6 +9,7 @@ import sys
 import time
 import urllib.request
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -47,12 +48,19 @@ def channel_toml(name, reference, outputs, **keys):
     return "\n".join(["[[channel]]", *lines, "[channel.outputs]", *sources, "", ""])
 
 
+@cache
+def _parse_series(series):
+    """Parsed once each, or polling would take the CPU from the daemon that it watches."""
+    return next(text_string_to_metric_families(f"{series} 0")).samples[0]
+
+
 class Samples:
     """One scrape. Names are given without `streamqa_`."""
 
     def __init__(self, text):
         self.text = text
-        self.all = [sample for family in text_string_to_metric_families(text) for sample in family.samples]
+        lines = (line.rpartition(" ") for line in text.splitlines() if not line.startswith("#"))
+        self.all = [_parse_series(series)._replace(value=float(value)) for series, _, value in lines]
 
     def values(self, name, **labels):
         name = f"streamqa_{name}"

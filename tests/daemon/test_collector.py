@@ -136,3 +136,12 @@ def test_a_warning_is_logged_once_while_its_figures_drift(chain, caplog):
         run = status()
         chain.report(run=replace(run, outputs=(replace(run.outputs[0], warnings=(f"gain {gain}",)), run.outputs[1])))
     assert [message for message in caplog.messages if "gain" in message] == ["news: a: gain 1.16"]
+
+
+def test_the_log_says_why_scores_went_away(chain, caplog):
+    caplog.set_level(logging.INFO)
+    chain.report()
+    caplog.clear()
+    for stalled in (6, 7, 0):
+        chain.report(stalled=stalled)
+    assert caplog.messages == ["news: its analysis is stuck", "news: running again"]
