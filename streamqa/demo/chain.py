@@ -30,9 +30,10 @@ class Feed:
     name: str
     bitrate: int
     delay_seconds: float
+    preset: str = "superfast"  # the encoders must leave the processor to the daemon
 
 
-FEEDS = (Feed("reference", 3_000_000, 0.0), Feed("high", 1_200_000, 0.8), Feed("low", 500_000, 2.4))
+FEEDS = (Feed("reference", 5_000_000, 0.0, "ultrafast"), Feed("high", 1_600_000, 0.8), Feed("low", 700_000, 2.4))
 
 
 class _Link:
@@ -41,7 +42,9 @@ class _Link:
     def __init__(self, feed: Feed, programme: Programme, port: int) -> None:
         self.feed, self.port, self._programme = feed, port, programme
         self._coded = bytearray()
-        self._encoder = Encoder(self._coded.extend, (programme.width, programme.height), RATE, feed.bitrate)
+        self._encoder = Encoder(
+            self._coded.extend, (programme.width, programme.height), RATE, feed.bitrate, feed.preset
+        )
         self._line: deque[tuple[bytes, Fault | None]] = deque([(b"", None)] * round(feed.delay_seconds * RATE))
         self._chance = random.Random(1)
 

@@ -73,10 +73,8 @@ def _is_sdp(source: Source) -> bool:
 
 
 def choose_stream(container: InputContainer, source: Source, earlier_id: int | None) -> VideoStream:
-    """The stream that was read before, if it is still there. Of HLS variants, the largest."""
+    """The stream that was read before, if it is still there."""
     streams = video_streams(container, source)
-    if container.format.name == "hls":
-        return max(streams, key=lambda stream: stream.codec_context.width * stream.codec_context.height)
     return next((stream for stream in streams if stream.id == earlier_id), streams[0])
 
 

@@ -29,7 +29,12 @@ class Encoder:
     """
 
     def __init__(
-        self, target: Path | Callable[[bytes], object], size: tuple[int, int], rate: int, bitrate: int
+        self,
+        target: Path | Callable[[bytes], object],
+        size: tuple[int, int],
+        rate: int,
+        bitrate: int,
+        preset: str = "veryfast",
     ) -> None:
         self._container: Any
         if isinstance(target, Path):
@@ -38,7 +43,7 @@ class Encoder:
             sink: Any = _Sink(target)
             self._container = av.open(sink, "w", format="mpegts", container_options={"flush_packets": "1"})
         if "libx264" in av.codecs_available:
-            options = {"preset": "veryfast", "tune": "zerolatency", "maxrate": str(bitrate), "bufsize": str(bitrate)}
+            options = {"preset": preset, "tune": "zerolatency", "maxrate": str(bitrate), "bufsize": str(bitrate)}
             self._stream = self._container.add_stream("libx264", rate, options)
         else:
             self._stream = self._container.add_stream("mpeg2video", rate)
