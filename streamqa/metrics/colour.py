@@ -31,6 +31,10 @@ def to_coded_luma(picture: Planes, reference: Planes) -> np.ndarray:
     return _to_coded_luma(_coding(picture), _coding(reference))
 
 
+def is_coded_alike(first: Planes, second: Planes) -> bool:
+    return _coding(first) == _coding(second)
+
+
 def black_codes(picture: Planes) -> np.ndarray:
     """Each plane's code in a black picture. With these taken off, a matrix needs no offsets."""
     return _black_codes(_coding(picture))

@@ -1,7 +1,7 @@
 """Run metrics by name."""
 
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import lru_cache
 from importlib import import_module
 
 import numpy as np
@@ -13,10 +13,9 @@ from streamqa.metrics.registry import METRICS, check_size
 
 def score_pair(reference: Features, output: Features, names: Iterable[str]) -> dict[str, float]:
     """The named scores of two pictures of one size. Metrics asked for together share their work."""
-    names = tuple(names)
-    check_size(names, reference.planes.width, reference.planes.height, reference.factor)
+    scorers = _scorers(tuple(names), reference.planes.width, reference.planes.height, reference.factor)
     pair = Pair(reference, output)
-    return {name: float(pair.get(_scorer(name))) for name in names}
+    return {name: float(pair.get(scorer)) for name, scorer in scorers.items()}
 
 
 def quality_map(reference: Features, output: Features, name: str) -> np.ndarray:
@@ -29,6 +28,12 @@ def quality_map(reference: Features, output: Features, name: str) -> np.ndarray:
     return _load(mapper)(Pair(reference, output))
 
 
+@lru_cache(maxsize=32)
+def _scorers(names: tuple[str, ...], width: int, height: int, factor: int) -> dict[str, Callable[[Pair], float]]:
+    check_size(names, width, height, factor)
+    return {name: _scorer(name) for name in names}
+
+
 def _scorer(name: str) -> Callable[[Pair], float]:
     scorer = METRICS[name].scorer
     if scorer is None:
@@ -36,7 +41,6 @@ def _scorer(name: str) -> Callable[[Pair], float]:
     return _load(scorer)
 
 
-@cache
 def _load(address: str) -> Callable:
     module, function = address.split(":")
     return getattr(import_module(f"streamqa.metrics.{module}"), function)

@@ -43,7 +43,7 @@ def test_golden_scores(row):
     pair = {"photo": photo_pair, "video": video_pair, "tid2013": tid2013_pair}[row[0]](*row[1].split(","))
     compiled, plain = by_kernels(*pair, names=NAMES), by_definition(*pair)
     for name, expected in zip(NAMES, map(float, row[2:]), strict=True):
-        tolerance = 2e-3 if "rmfsim" in name else 0.01 if METRICS[name].unit else 1e-4
+        tolerance = 0.01 if METRICS[name].unit else 1e-4
         assert compiled[name] == pytest.approx(expected, abs=tolerance), name
         if name in plain:
             assert plain[name] == pytest.approx(expected, abs=tolerance), name

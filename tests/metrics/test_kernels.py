@@ -10,8 +10,9 @@ import pytest
 from streamqa.metrics import fsim, picture
 from streamqa.metrics.features import Features
 from streamqa.metrics.kernels import fsim as compiled_fsim
-from streamqa.metrics.kernels.memory import recycled
+from streamqa.metrics.kernels.memory import aligned, recycled
 from streamqa.metrics.kernels.small import small, small_luma
+from streamqa.metrics.kernels.workshop import workshop
 from streamqa.metrics.planes import Planes
 from streamqa.metrics.scoring import score_pair
 from tests.footage import ffmpeg
@@ -152,15 +153,17 @@ def test_psnr_equals_ffmpeg(bits, pixels, tmp_path):
 
 def test_what_recycled_memory_held_does_not_matter(monkeypatch):
     def poisoned(*shape):
-        array = recycled(*shape)
-        array.fill(np.nan)
-        return array
+        return aligned(*shape) + np.nan
 
     reference, output = noisy_pair(83, 107)
     pair = as_planes(reference), as_ycbcr(output)
     expected = by_kernels(*pair, 2)
-    for module in ("coded", "small", "congruency", "fsim", "ssim", "psnr", "hvs"):
+    for module in ("coded", "small", "fsim"):
         monkeypatch.setattr(f"streamqa.metrics.kernels.{module}.recycled", poisoned)
+    for module in ("small", "ssim", "psnr", "hvs"):
+        monkeypatch.setattr(f"streamqa.metrics.kernels.{module}.scratch", poisoned)
+    for array in workshop(42, 54).idle[-1].value[:4]:
+        array.fill(np.nan)
     assert by_kernels(*pair, 2) == expected
 
 

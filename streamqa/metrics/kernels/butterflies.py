@@ -93,52 +93,50 @@ def _odd_prime_dft(values: list[Complex]) -> list[Complex]:
 
 
 @operation(types.none)
-def twiddled_pass(
+def first_pass(
     code: Code,
     radix: Argument,
-    span: Argument,
+    count: Argument,
+    first: Argument,
+    line: Argument,
     source: Argument,
-    weights: Argument,
-    twiddles: Argument,
-    target: Argument,
+    gains: Argument,
     wishes: Argument,
 ) -> None:
-    """Split a transform of radix × span values into `radix` shorter ones, one after the other in `target`.
-
-    The source is first multiplied by each of a tuple of `weights`, of shape (length, LANES). It may be the target.
-    """
-    builder, stride = code.builder, code.scalar(span)
-    inputs, outputs, turns = (code.array(array).data for array in (source, target, twiddles))
-    factors = [code.array(array).data for array in code.members(weights)]
-    for size, index in _butterflies(code, radix, stride, wishes):
-        places = [builder.add(index, builder.mul(stride, WORD(k))) for k in range(size)]
+    """Transform `count` runs of `radix` values of the source, times each of a tuple of gains, into the line."""
+    builder, inputs, outputs = code.builder, code.array(source).data, code.array(line).data
+    tables = [code.array(array).data for array in code.members(gains)]
+    for size, index in _butterflies(code, radix, code.scalar(count), wishes):
+        start = builder.add(code.scalar(first), builder.mul(index, WORD(size)))
+        places = [builder.add(start, WORD(k)) for k in range(size)]
         values = [_read(code, inputs, place) for place in places]
-        for k, place in enumerate(places if factors else ()):
-            gains = [code.read(builder.gep(factor, [builder.mul(place, WORD(LANES))])) for factor in factors]
-            values[k] = values[k].scaled(reduce(builder.fmul, gains))
-        row = builder.gep(turns, [builder.mul(index, WORD(2 * (size - 1)))])
-        for k, value in enumerate(inverse_dft(values)):
-            turn = [code.splat(builder.load(builder.gep(row, [WORD(2 * k - back)]))) for back in (2, 1) if k]
-            _write(code, outputs, places[k], value.times(*turn) if k else value)
+        for k, place in enumerate(places if tables else ()):
+            factors = [code.read(builder.gep(table, [builder.mul(place, WORD(LANES))])) for table in tables]
+            values[k] = values[k].scaled(reduce(builder.fmul, factors))
+        for place, value in zip(places, inverse_dft(values), strict=True):
+            _write(code, outputs, place, value)
 
 
 @operation(types.none)
-def last_pass(
-    code: Code, radix: Argument, source: Argument, places: Argument, span: Argument, target: Argument, wishes: Argument
+def twiddled_pass(
+    code: Code, radix: Argument, span: Argument, first: Argument, line: Argument, twiddles: Argument, wishes: Argument
 ) -> None:
-    """Transform runs of `radix` values. Output k of run j goes to target[places[j] + k × span]."""
-    builder, stride, starts = code.builder, code.scalar(span), code.array(places)
-    inputs, outputs = code.array(source).data, code.array(target).data
-    for size, index in _butterflies(code, radix, starts.nitems, wishes):
-        first, start = builder.mul(index, WORD(size)), builder.load(builder.gep(starts.data, [index]))
-        values = [_read(code, inputs, builder.add(first, WORD(k))) for k in range(size)]
-        for k, value in enumerate(inverse_dft(values)):
-            _write(code, outputs, builder.add(start, builder.mul(stride, WORD(k))), value)
+    """Join `radix` transforms of `span` values, which lie one after the other, into one."""
+    builder, stride, data, turns = code.builder, code.scalar(span), code.array(line).data, code.array(twiddles).data
+    for size, index in _butterflies(code, radix, stride, wishes):
+        start, row = builder.add(code.scalar(first), index), builder.mul(index, WORD(2 * (size - 1)))
+        places = [builder.add(start, builder.mul(stride, WORD(k))) for k in range(size)]
+        values = [_read(code, data, place) for place in places]
+        for k in range(1, size):
+            parts = (builder.gep(turns, [builder.add(row, WORD(2 * (k - 1) + part))]) for part in range(2))
+            values[k] = values[k].times(*(code.splat(builder.load(part)) for part in parts))
+        for place, value in zip(places, inverse_dft(values), strict=True):
+            _write(code, data, place, value)
 
 
 def _butterflies(code: Code, radix: Argument, count: ir.Value, wishes: Argument) -> Iterator[tuple[int, ir.Value]]:
     """Yields each radix with a loop index. What the caller then emits runs `count` times if `radix` is that one."""
-    builder, addresses = code.builder, code.array(wishes).data
+    builder = code.builder
     done = builder.append_basic_block()
     switch = builder.switch(code.scalar(radix), done)
     for size in RADICES:
@@ -146,7 +144,7 @@ def _butterflies(code: Code, radix: Argument, count: ir.Value, wishes: Argument)
         switch.add_case(WORD(size), builder.block)
         with cgutils.for_range(builder, count) as loop:
             for _ in range(max(1, round(size * LANES / FLOATS_PER_WISH))):
-                _grant_wish(code, addresses)
+                _grant_wish(code, code.array(wishes).data)
             yield size, loop.index
         builder.branch(done)
     builder.position_at_end(done)

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamqa.metrics.colour import black_codes
 from streamqa.metrics.features import Features
-from streamqa.metrics.kernels.jit import COMPILING, Strided, kernel
+from streamqa.metrics.kernels.jit import COMPILING, kernel
 from streamqa.metrics.kernels.memory import recycled, whole_vectors
 from streamqa.metrics.kernels.target import LANES
 
@@ -40,7 +40,7 @@ def coded(picture: Features) -> Coded:
     sample_type = source.planes[0].dtype
     if sample_type not in SAMPLE_TYPES or any(plane.dtype != sample_type for plane in source.planes):
         sample_type = np.dtype(np.float32)
-    planes = tuple([_with_dense_rows(plane.astype(sample_type, copy=False)) for plane in source.planes])
+    planes = _with_dense_rows([plane.astype(sample_type, copy=False) for plane in source.planes])
     return Coded((planes * 3)[:3], black_codes(source), len(planes), across, down)
 
 
@@ -49,28 +49,30 @@ def line_length(width: int) -> int:
     return whole_vectors(width) + 2 * LANES
 
 
-def _with_dense_rows(plane: np.ndarray) -> np.ndarray:
-    step, misaligned = divmod(plane.strides[1], plane.itemsize)
-    if step == 1 and not misaligned:
-        return plane
-    if step not in (3, 4) or misaligned:
-        return np.ascontiguousarray(plane)
-    dense = recycled(-(-plane.nbytes // 4)).view(plane.dtype)[: plane.size].reshape(plane.shape)
-    _unpack(plane, step, dense)
-    return dense
+def _with_dense_rows(planes: list[np.ndarray]) -> tuple[np.ndarray, ...]:
+    first = planes[0]
+    if all(plane.strides[1] == plane.itemsize for plane in planes):
+        return tuple(planes)
+    alike = all((plane.shape, plane.strides) == (first.shape, first.strides) for plane in planes)
+    if not (alike and len(planes) == 3 and first.strides[1] in (3 * first.itemsize, 4 * first.itemsize)):
+        return tuple(map(np.ascontiguousarray, planes))
+    dense = recycled(-(-3 * first.nbytes // 4)).view(first.dtype)[: 3 * first.size].reshape(3, *first.shape)
+    _unpack(tuple(planes), first.strides[1] // first.itemsize, dense)
+    return tuple(dense)
 
 
 @kernel
-def _unpack(plane: Strided, step: int, dense: np.ndarray) -> None:
-    """One channel of packed RGB. The compiler only vectorises a step that it knows."""
-    for y in range(len(dense)):
-        row, samples = dense[y], pointer_to(plane, y)
-        if step == 3:
-            for x in range(len(row)):
-                row[x] = samples[3 * x]
-        else:
-            for x in range(len(row)):
-                row[x] = samples[4 * x]
+def _unpack(planes: Annotated[tuple, "strided"], step: int, dense: np.ndarray) -> None:
+    """Packed RGB, a row at a time so that it is fetched once. The compiler only vectorises a step that it knows."""
+    for y in range(dense.shape[1]):
+        for index in range(3):
+            row, samples = dense[index, y], pointer_to(planes[index], y)
+            if step == 3:
+                for x in range(len(row)):
+                    row[x] = samples[3 * x]
+            else:
+                for x in range(len(row)):
+                    row[x] = samples[4 * x]
 
 
 @kernel

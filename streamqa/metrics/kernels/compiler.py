@@ -60,7 +60,7 @@ def _skip_needless_work() -> None:
 
 def _numba_type(kind: Any) -> types.Type:
     if isinstance(kind, str):
-        return _SCALARS[kind]
+        return _SCALARS[kind] if kind in _SCALARS else _numba_type(json.loads(kind))
     if kind[0] == "tuple":
         return types.BaseTuple.from_types([_numba_type(item) for item in kind[2]], pkgutil.resolve_name(kind[1]))
     _, dtype, dimensions, dense = kind

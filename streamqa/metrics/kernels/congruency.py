@@ -6,18 +6,18 @@ turned into energy while it is still in the cache.
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from streamqa.metrics.fsim import EPSILON, NOISE_MARGIN
 from streamqa.metrics.kernels import fft
-from streamqa.metrics.kernels.filter_bank import SCALES, FilterBank, filter_bank
+from streamqa.metrics.kernels.filter_bank import SCALES, FilterBank
 from streamqa.metrics.kernels.jit import COMPILING, kernel
 from streamqa.metrics.kernels.median import median
-from streamqa.metrics.kernels.memory import recycled, whole_vectors
 from streamqa.metrics.kernels.target import LANES
-from streamqa.metrics.kernels.wishes import forget, wish, wish_list
+from streamqa.metrics.kernels.wishes import forget, wish
+from streamqa.metrics.kernels.workshop import AMPLITUDE, ENERGY, EXCESS, POWER, SPARE, SPECTRUM, SQUARE_BYTES, Scratch
 
 if TYPE_CHECKING or COMPILING:
     from streamqa.metrics.kernels.lanes import (
@@ -29,40 +29,19 @@ if TYPE_CHECKING or COMPILING:
         positions,
         splat,
         sqrt,
+        sqrt_by_estimate,
         store,
         total,
         where_less,
     )
     from streamqa.metrics.kernels.shuffles import transpose
 
-ENERGY, POWER, AMPLITUDE, EXCESS, SPARE = range(5)
-SPECTRUM = SCALES
-SQUARE_BYTES = 2 * 4 * LANES * LANES
-
-
-class Scratch(NamedTuple):
-    rows: np.ndarray  # (SCALES + 1, strip, x, 2, LANES): responses transformed across only, then the spectrum
-    lines: np.ndarray  # (SCALES + fft.WORK_LINES, length, 2, LANES)
-    sums: np.ndarray  # in strips of columns: ENERGY and POWER of one orientation, AMPLITUDE and EXCESS of all, SPARE
-    wishes: np.ndarray
-
-
-def phase_congruency(y: np.ndarray, width: int, result: np.ndarray) -> None:
-    """`y` and `result` have rows of whole vectors, which are 0 from `width` on."""
-    height, padded_width = y.shape
-    bank, padded_height = filter_bank(height, width), whole_vectors(height)
-    longest = max(fft.work_length(bank.down, padded_height), fft.work_length(bank.across, padded_width))
-    scratch = Scratch(
-        recycled(SCALES + 1, padded_height // LANES, padded_width, 2, LANES),
-        recycled(SCALES + fft.WORK_LINES, longest, 2, LANES),
-        recycled(5, y.size + LANES),
-        wish_list(3 * longest * SQUARE_BYTES // LANES, padded_height // LANES + 4),
-    )
-    _phase_congruency(y, width, bank, scratch, result)
+IN_ORDER = np.arange(LANES)
 
 
 @kernel
-def _phase_congruency(y: np.ndarray, width: int, bank: FilterBank, scratch: Scratch, result: np.ndarray) -> None:
+def phase_congruency(y: np.ndarray, width: int, bank: FilterBank, scratch: Scratch, result: np.ndarray) -> None:
+    """`y` and `result` have rows of whole vectors, and those of `y` are 0 from `width` on."""
     height, sums, threshold = len(y), scratch.sums, 0.0
     _find_spectrum(y, width, bank, scratch)
     for orientation in range(len(bank.angular)):
@@ -93,53 +72,54 @@ def plane_mean(plane: np.ndarray, width: int) -> float:
 @kernel
 def _find_spectrum(y: np.ndarray, width: int, bank: FilterBank, scratch: Scratch) -> None:
     """For a real picture, the forward transform is the conjugate of the inverse one."""
-    spectrum, column, work, wishes = scratch.rows[SPECTRUM], scratch.lines[0], scratch.lines[SCALES:], scratch.wishes
-    mean, none = plane_mean(y, width), (bank.radial[0, 0, :0], bank.radial[0, 0, :0])
-    _clear(column[len(y) : len(spectrum) * LANES])
+    spectrum, column, wishes = scratch.rows[SPECTRUM], scratch.lines[0], scratch.wishes
+    down, across, mean = bank.down.passes.places, bank.across.passes.places, plane_mean(y, width)
+    none = (column, bank.radial[0, 0, :0], bank.radial[0, 0, :0])
+    forget(wishes)
+    _clear(column, down[len(y) :])
     for left in range(0, width, LANES):
         for row in range(len(y)):
-            store(work, (0, row, 0), load(y, (row, left)) - mean)
-            store(work, (0, row, 1), 0)
-        forget(wishes)
+            store(column, (down[row], 0), load(y, (row, left)) - mean)
+            store(column, (down[row], 1), 0)
+        fft.transform(bank.down, column, none, scratch.work, wishes)
         for strip in range(len(spectrum)):
-            wish(wishes, address_of(spectrum, (strip, left + LANES)), SQUARE_BYTES)
-        fft.transform(bank.down, work[0], none, column, work, wishes)
-        for strip in range(len(spectrum)):
-            _transpose_square(column[strip * LANES :], spectrum[strip, left:])
+            _transpose_square(column[strip * LANES :], spectrum[strip, left:], IN_ORDER)
     for strip in range(len(spectrum)):
-        forget(wishes)
-        wish(wishes, address_of(spectrum, strip + 1), spectrum.strides[0])
-        fft.transform(bank.across, spectrum[strip], none, spectrum[strip], work, wishes)
         for x in range(width):
-            store(spectrum, (strip, x, 1), 0 - load(spectrum, (strip, x, 1)))
+            for part in range(2):
+                store(column, (across[x], part), load(spectrum, (strip, x, part)))
+        fft.transform(bank.across, column, none, scratch.work, wishes)
+        for x in range(width):
+            store(spectrum, (strip, across[x], 0), load(column, (x, 0)))
+            store(spectrum, (strip, across[x], 1), 0 - load(column, (x, 1)))
 
 
 @kernel
 def _filter_across(bank: FilterBank, orientation: int, scratch: Scratch) -> None:
     """Multiply the spectrum by one orientation's filters, and transform each product horizontally."""
-    rows, work = scratch.rows, scratch.lines[SCALES:]
+    rows = scratch.rows
     for strip in range(rows.shape[1]):
-        scales = bank.scales[orientation, strip]
-        for scale in range(scales):
+        for scale in range(bank.scales[orientation, strip]):
             _wish_across(bank, orientation, strip, scale, scratch)
-            weights = bank.radial[scale, strip], bank.angular[orientation, strip]
-            fft.transform(bank.across, rows[SPECTRUM, strip], weights, rows[scale, strip], work, scratch.wishes)
-            _clear(rows[scale, strip, len(weights[0]) :])
+            factors = rows[SPECTRUM, strip], bank.radial[scale, strip], bank.angular[orientation, strip]
+            fft.transform(bank.across, rows[scale, strip], factors, scratch.work, scratch.wishes)
+            _clear(rows[scale, strip], bank.across.passes.places[bank.across.length :])
 
 
 @kernel
 def _finish_down(bank: FilterBank, orientation: int, left: int, scratch: Scratch) -> None:
     """lines[scale] = that scale's response in the LANES columns from `left`."""
-    work, none = scratch.lines[SCALES:], (bank.radial[0, 0, :0], bank.radial[0, 0, :0])
     for scale in range(SCALES):
+        column = scratch.lines[scale]
         for strip in range(scratch.rows.shape[1]):
-            square = work[0, strip * LANES : (strip + 1) * LANES]
+            places = bank.down.passes.places[strip * LANES : (strip + 1) * LANES]
             if scale < bank.scales[orientation, strip]:
-                _transpose_square(scratch.rows[scale, strip, left:], square)
+                _transpose_square(scratch.rows[scale, strip, left:], column, places)
             else:
-                _clear(square)
+                _clear(column, places)
         _wish_down(bank, orientation, left, scale, scratch)
-        fft.transform(bank.down, work[0], none, scratch.lines[scale], work, scratch.wishes)
+        none = (column, bank.radial[0, 0, :0], bank.radial[0, 0, :0])
+        fft.transform(bank.down, column, none, scratch.work, scratch.wishes)
 
 
 @kernel
@@ -159,7 +139,7 @@ def _wish_across(bank: FilterBank, orientation: int, strip: int, scale: int, scr
 def _wish_down(bank: FilterBank, orientation: int, left: int, scale: int, scratch: Scratch) -> None:
     """For a share of what `_add_energy` writes, and for the next transform's source."""
     forget(scratch.wishes)
-    wish(scratch.wishes, address_of(scratch.sums, (scale, left * bank.height)), 4 * LANES * bank.height)
+    wish(scratch.wishes, address_of(scratch.sums, (scale, left * bank.down.length)), 4 * LANES * bank.down.length)
     left, scale = (left, scale + 1) if scale + 1 < SCALES else (left + LANES, 0)
     for strip in range(scratch.rows.shape[1] - 1, -1, -1):
         if scale < bank.scales[orientation, strip]:
@@ -185,7 +165,7 @@ def _add_energy(
         amplitude, sum_real, sum_imag = sqrt(power), real, imag
         for scale in range(1, SCALES):
             real, imag = load(responses, (scale, row, 0)), load(responses, (scale, row, 1))
-            amplitude += sqrt(real * real + imag * imag)
+            amplitude += sqrt_by_estimate(real * real + imag * imag)
             sum_real += real
             sum_imag += imag
         squared = agreement = sum_real * sum_real + sum_imag * sum_imag
@@ -205,13 +185,13 @@ def _excess(sums: np.ndarray, at: int, threshold: float) -> "Lanes":
 
 
 @kernel
-def _transpose_square(source: np.ndarray, target: np.ndarray) -> None:
+def _transpose_square(source: np.ndarray, target: np.ndarray, places: np.ndarray) -> None:
     for part in range(2):
-        transpose(source, (0, part), target, (0, part))
+        transpose(source, part, target, places)
 
 
 @kernel
-def _clear(line: np.ndarray) -> None:
-    for at in range(len(line)):
+def _clear(line: np.ndarray, places: np.ndarray) -> None:
+    for at in places:
         store(line, (at, 0), 0)
         store(line, (at, 1), 0)

@@ -8,75 +8,63 @@ from streamqa.metrics.kernels.fft_plan import Convolution, Passes, Plan
 from streamqa.metrics.kernels.jit import COMPILING, kernel
 
 if TYPE_CHECKING or COMPILING:
-    from streamqa.metrics.kernels.butterflies import last_pass, twiddled_pass
+    from streamqa.metrics.kernels.butterflies import first_pass, twiddled_pass
     from streamqa.metrics.kernels.lanes import load, store
 
-WORK_LINES = 3
-
-
-def work_length(plan: Plan, length: int) -> int:
-    """Of each of the WORK_LINES lines that `transform` overwrites."""
-    return max(length, len(plan.rest.response))
+WORK_LINES = 2  # each as long as the plan's `rest.response`
 
 
 @kernel
-def transform(
-    plan: Plan, source: np.ndarray, weights: tuple, target: np.ndarray, work: np.ndarray, wishes: np.ndarray
-) -> None:
-    """target = the transform of source × weights[0] × weights[1]. Empty weights count as 1.
+def transform(plan: Plan, line: np.ndarray, factors: tuple, work: np.ndarray, wishes: np.ndarray) -> None:
+    """In place, with input j at `plan.passes.places[j]`. What `wishes` lists is fetched during the arithmetic.
 
-    The source may be the target, or work[0]. What `wishes` lists is fetched into the cache during the arithmetic.
+    `factors` are a line and two real ones of shape (length, LANES). Unless those are empty, the input is their product.
     """
-    _run_passes(plan.passes, source, weights, target, work[0], wishes)
-    length, places, none = plan.rest.length, plan.passes.places, (weights[0][:0], weights[1][:0])
-    if length:
-        for run in range(len(places)):
-            _convolve(plan.rest, work[0, run * length :], none, target[places[run] :], len(places), work, wishes)
+    source, first_gains, second_gains = factors
+    if plan.rest.length:
+        for first in range(0, plan.length, plan.rest.length):
+            for at in range(first, min(first + plan.rest.length, len(first_gains))):
+                gain = load(first_gains, at) * load(second_gains, at)
+                store(line, (at, 0), load(source, (at, 0)) * gain)
+                store(line, (at, 1), load(source, (at, 1)) * gain)
+            _convolve(plan.rest, line[first:], (source, first_gains[:0], second_gains), work, wishes)
+    _run_passes(plan.passes, line, factors, wishes)
 
 
 @kernel
-def _run_passes(
-    passes: Passes, source: np.ndarray, weights: tuple, target: np.ndarray, line: np.ndarray, wishes: np.ndarray
-) -> None:
-    steps = passes.steps
-    for step in range(len(steps)):
-        radix, first, span, start, stop = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 3], steps[step, 4]
-        part = line[first:]
-        if span == 0:
-            last_pass(radix, part, passes.places[start:stop], len(passes.places), target, wishes)
-        elif step == 0 and len(weights[0]):
-            twiddled_pass(radix, span, source, weights, passes.twiddles, part, wishes)
+def _run_passes(passes: Passes, line: np.ndarray, factors: tuple, wishes: np.ndarray) -> None:
+    source, first_gains, second_gains = factors
+    for step in passes.steps:
+        radix, first, count, twiddle = step[0], step[1], step[2], step[3]
+        if twiddle >= 0:
+            twiddled_pass(radix, count, first, line, passes.twiddles[twiddle:], wishes)
+        elif len(first_gains):
+            first_pass(radix, count, first, line, source, (first_gains, second_gains), wishes)
         else:
-            twiddled_pass(radix, span, part if step else source, (), passes.twiddles[start:], part, wishes)
+            first_pass(radix, count, first, line, line, (), wishes)
 
 
 @kernel
-def _convolve(
-    plan: Convolution,
-    source: np.ndarray,
-    none: tuple,
-    target: np.ndarray,
-    span: int,
-    work: np.ndarray,
-    wishes: np.ndarray,
-) -> None:
-    """target[k × span] = output k of the transform of source[:plan.length]."""
-    terms, line, order, is_rader = work[1], work[2], plan.order, len(plan.chirp) == 0
-    for term in range(len(order)):
-        _copy_turned(source, order[term], plan.chirp, term, line, term)
-    for term in range(len(order), len(plan.response)):
-        store(line, (term, 0), 0)
-        store(line, (term, 1), 0)
-    _run_passes(plan.passes, line, none, terms, line, wishes)
-    for term in range(len(plan.response)):
-        _copy_turned(terms, term, plan.response, term, line, term)
-    if is_rader:  # input 0 is no term: it adds to every output
+def _convolve(plan: Convolution, run: np.ndarray, no_factors: tuple, work: np.ndarray, wishes: np.ndarray) -> None:
+    """Transform run[:plan.length] in place."""
+    places, size, is_rader = plan.passes.places, len(plan.response), len(plan.chirp) == 0
+    terms, products = run if is_rader else work[0], work[1]
+    if not is_rader:
+        for term in range(plan.length):
+            _copy_turned(run, term, plan.chirp, term, terms, places[term])
+        for term in range(plan.length, size):
+            store(terms, (places[term], 0), 0)
+            store(terms, (places[term], 1), 0)
+    _run_passes(plan.passes, terms, no_factors, wishes)
+    for term in range(size):
+        _copy_turned(terms, term, plan.response, term, products, places[term])
+    if is_rader:  # input 0, which lies after the terms, adds to every output
         for part in range(2):
-            store(target, (0, part), load(terms, (0, part)) + load(source, (0, part)))
-            store(line, (0, part), load(line, (0, part)) + load(source, (0, part)))
-    _run_passes(plan.passes, line, none, terms, line, wishes)
-    for term in range(len(order)):
-        _copy_turned(terms, term, plan.chirp, term, target, order[term] * span)
+            store(run, (0, part), load(run, (0, part)) + load(run, (size, part)))
+            store(products, (0, part), load(products, (0, part)) + load(run, (size, part)))
+    _run_passes(plan.passes, products, no_factors, wishes)
+    for term in range(len(plan.outputs)):
+        _copy_turned(products, term, plan.chirp, term, run, plan.outputs[term])
 
 
 @kernel

@@ -16,10 +16,12 @@ from streamqa.metrics.fsim import (
     GRADIENTS,
 )
 from streamqa.metrics.kernels.congruency import phase_congruency
+from streamqa.metrics.kernels.filter_bank import FilterBank
 from streamqa.metrics.kernels.jit import COMPILING, kernel
 from streamqa.metrics.kernels.memory import recycled
 from streamqa.metrics.kernels.small import I, Q, Y, small
 from streamqa.metrics.kernels.target import LANES
+from streamqa.metrics.kernels.workshop import Scratch, workshop
 
 if TYPE_CHECKING or COMPILING:
     from streamqa.metrics.kernels.lanes import (
@@ -58,16 +60,19 @@ def fsimc_map(pair: Pair) -> np.ndarray:
 
 def feature_maps(picture: Features) -> list[np.ndarray]:
     """Copies of PC, GM, I and Q, in float64."""
-    return [plane[:, : picture.get(small).width].astype(float) for plane in picture.get(_padded_maps)]
+    maps, planes = picture.get(_padded_maps)
+    return [plane[:, : picture.get(small).width].astype(float) for plane in (*maps, planes[I], planes[Q])]
 
 
-def _padded_maps(picture: Features) -> tuple[np.ndarray, ...]:
+def _padded_maps(picture: Features) -> tuple[np.ndarray, np.ndarray]:
+    """PC and GM, and the planes that they came from."""
     shrunk = picture.get(small)
     y = shrunk.planes[Y]
-    congruency, gradient = recycled(2, *y.shape)
-    _gradient_magnitude(y, *GRADIENTS[picture.gradient], gradient, recycled(2, y.shape[1] + 2 * LANES))
-    phase_congruency(y, shrunk.width, congruency)
-    return congruency, gradient, shrunk.planes[I], shrunk.planes[Q]
+    maps, shop = recycled(2, *y.shape), workshop(len(y), shrunk.width)
+    space = shop.take_scratch()
+    _find_maps(y, shrunk.width, GRADIENTS[picture.gradient], shop.bank, space, maps)
+    shop.idle.append(space)
+    return maps, shrunk.planes
 
 
 def _indices(pair: Pair) -> np.ndarray:
@@ -77,6 +82,12 @@ def _indices(pair: Pair) -> np.ndarray:
     if _pool(first, second, width, False, indices) < FLAT_WEIGHT:
         _pool(first, second, width, True, indices)
     return indices
+
+
+@kernel
+def _find_maps(y: np.ndarray, width: int, operator: tuple, bank: FilterBank, space: Scratch, maps: np.ndarray) -> None:
+    _gradient_magnitude(y, operator[0], operator[1], maps[1], space.sums)
+    phase_congruency(y, width, bank, space, maps[0])
 
 
 @kernel
@@ -101,7 +112,8 @@ def _gradient_magnitude(y: np.ndarray, side: float, centre: float, result: np.nd
 @kernel
 def _pool(first: tuple, second: tuple, width: int, evenly: bool, indices: np.ndarray) -> float:
     """indices = FSIM and FSIMc; returns the mean weight. Sums what was lost, so that equal pictures get exactly 1."""
-    (pc1, gm1, i1, q1), (pc2, gm2, i2, q2) = first, second
+    pc1, gm1, i1, q1 = first[0][0], first[0][1], first[1][I], first[1][Q]
+    pc2, gm2, i2, q2 = second[0][0], second[0][1], second[1][I], second[1][Q]
     weights = grey_losses = colour_losses = 0.0
     for row in range(len(pc1)):
         row_weight = grey_loss = colour_loss = splat(0)

@@ -11,7 +11,7 @@ from streamqa.metrics.hvs import BLOCK
 from streamqa.metrics.kernels.coded import StridedCoded, coded, line_length, weighted_line
 from streamqa.metrics.kernels.fsim import fsim, fsimc
 from streamqa.metrics.kernels.jit import COMPILING, kernel
-from streamqa.metrics.kernels.memory import recycled
+from streamqa.metrics.kernels.memory import scratch
 from streamqa.metrics.kernels.target import LANES
 from streamqa.metrics.psnr import decibels
 
@@ -39,9 +39,9 @@ SENSITIVITY = definition.SENSITIVITY.astype(np.float32)
 def psnr_hvs_m(pair: Pair) -> float:
     reference, output = pair.reference, pair.output
     weights = to_yiq(reference.planes)[0], to_yiq(output.planes)[0]
-    bands = recycled(2, BLOCK + 1, line_length(reference.planes.width) + BLOCK * LANES)
+    bands = scratch(2, BLOCK + 1, line_length(reference.planes.width) + BLOCK * LANES)
     bands.fill(0)
-    blocks = recycled(3, BLOCK, BLOCK, LANES)
+    blocks = scratch(3, BLOCK, BLOCK, LANES)
     return decibels(_visible_error(reference.get(coded), output.get(coded), weights, bands, blocks), 255)
 
 

@@ -17,6 +17,7 @@ import sys
 import threading
 from collections.abc import Callable
 from functools import update_wrapper
+from itertools import repeat
 from typing import Annotated, Any, get_args
 
 import llvmlite.binding as llvm
@@ -30,7 +31,9 @@ COMPILING = False  # true in the compiler's process, the only one that may impor
 # Annotates an array that is often a padded view, so that it is not compiled once more when it happens to be dense.
 Strided = Annotated[np.ndarray, "strided"]
 
-_RESULTS: dict[str, Any] = {"float": ctypes.c_double, "int": ctypes.c_int64, "bool": ctypes.c_int64}
+_TRUTHS, _FRACTIONS = (bool, np.bool_), (float, np.floating)
+_WHOLE_NUMBERS = (int, np.integer, np.bool_)
+_UNREAD_ERROR = ctypes.byref(ctypes.c_void_p())
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)  # result, error, arguments
 # The child ignores Ctrl-C, which its parent answers with a report on what was measured.
 _COMPILER = f"""
@@ -53,6 +56,15 @@ def on_compile(callback: Callable[[], None]) -> None:
     _listeners.append(callback)
 
 
+class Fixed:
+    """A tuple that is passed to kernels again and again, inspected only once. The kernel sees the tuple."""
+
+    def __init__(self, value: tuple) -> None:
+        self.value = value  # keeps alive the arrays that the words point to
+        self.words: list[int] = []
+        self.kind = json.dumps(_flatten(value, self.words, False), default=_describe)  # a string remembers its hash
+
+
 class _Kernel:
     def __init__(self, function: Callable) -> None:
         self._function = function
@@ -63,7 +75,9 @@ class _Kernel:
 
     def __call__(self, *arguments: Any) -> Any:
         words: list[int] = []
-        kinds = tuple([_flatten(value, words, wide) for value, wide in zip(arguments, self._strided, strict=True)])
+        if len(arguments) != len(self._strided):
+            raise TypeError(f"{self._function.__name__} takes {len(self._strided)} arguments")
+        kinds = tuple(map(_flatten, arguments, repeat(words), self._strided))
         code = self._loaded.get(kinds) or self._load(kinds)
         return code.run(struct.pack(f"{len(words)}q", *words))
 
@@ -91,27 +105,31 @@ class _MachineCode:
         self._entry = _Entry(engine.get_function_address(build.symbol))
         engine.detach()  # never freed: another thread may still be in this code while Python exits
         self._returns = build.returns
+        self._result_type = ctypes.c_double if build.returns == "float" else ctypes.c_int64
 
     def run(self, words: bytes) -> Any:
-        result = _RESULTS.get(self._returns, ctypes.c_int64)()
-        if self._entry(ctypes.byref(result), ctypes.byref(ctypes.c_void_p()), words):
+        result = self._result_type()
+        if self._entry(ctypes.byref(result), _UNREAD_ERROR, words):
             raise RuntimeError("a kernel raised an exception")
         return None if self._returns == "none" else bool(result.value) if self._returns == "bool" else result.value
 
 
-def _flatten(value: Any, words: list[int], strided: bool = False) -> Any:
+def _flatten(value: Any, words: list[int], strided: bool) -> Any:
     """Append the value's 64-bit words, and return its kind, which selects the compiled version."""
     if isinstance(value, np.ndarray):
         words.append(id(value))
         return "array", value.dtype, value.ndim, not strided and value.flags.c_contiguous
+    if isinstance(value, Fixed):
+        words += value.words
+        return value.kind
     if isinstance(value, tuple):
         return "tuple", type(value), tuple([_flatten(item, words, strided) for item in value])
-    if isinstance(value, float | np.floating):
-        words.extend(struct.unpack("q", struct.pack("d", value)))
-        return "float"
-    if isinstance(value, int | np.integer | np.bool_):
+    if isinstance(value, _WHOLE_NUMBERS):
         words.append(int(value))
-        return "bool" if isinstance(value, bool | np.bool_) else "int"
+        return "bool" if isinstance(value, _TRUTHS) else "int"
+    if isinstance(value, _FRACTIONS):
+        words += struct.unpack("q", struct.pack("d", value))
+        return "float"
     raise TypeError(f"a kernel cannot take a {type(value).__name__}")
 
 

@@ -178,6 +178,18 @@ def sqrt(code: Code, value: Argument) -> ir.Value:
 
 
 @operation(lanes)
+def sqrt_by_estimate(code: Code, value: Argument) -> ir.Value:
+    """As exact as `sqrt` but for an ulp or two. With AVX-512 it leaves the one slow root unit free for other work."""
+    if LANES != 16:
+        return sqrt(code, value)
+    builder, square = code.builder, code.builder.fadd(value[1], VECTOR([1e-36] * LANES), flags=FUSE)
+    inverse = code.call("llvm.x86.avx512.rsqrt14.ps.512", VECTOR, square, square, ir.IntType(16)(-1))
+    root, half_inverse = builder.fmul(square, inverse), builder.fmul(inverse, VECTOR([0.5] * LANES))
+    newton = builder.fsub(VECTOR([1.5] * LANES), builder.fmul(root, half_inverse, flags=FUSE), flags=FUSE)
+    return builder.fmul(root, newton, flags=FUSE)
+
+
+@operation(lanes)
 def absolute(code: Code, value: Argument) -> ir.Value:
     return code.call(f"llvm.fabs.v{LANES}f32", VECTOR, code.vector(value))
 

@@ -2,6 +2,7 @@
 
 import math
 import mmap
+import threading
 import weakref
 from collections import deque
 from contextlib import suppress
@@ -39,6 +40,13 @@ def aligned(*shape: int) -> np.ndarray:
     return raw[start : start + size].view(np.float32).reshape(shape)
 
 
+def aligned_together(*shapes: tuple[int, ...]) -> list[np.ndarray]:
+    """Several arrays of whole vectors in one block, so that they share huge pages."""
+    sizes = [math.prod(shape) for shape in shapes]
+    parts = np.split(aligned(sum(sizes)), np.cumsum(sizes[:-1]))
+    return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
+
+
 def recycled(*shape: int) -> np.ndarray:
     """An aligned array with any contents. Its memory is lent again once it and all its views are gone."""
     shelf = _shelf(shape)
@@ -51,6 +59,16 @@ def recycled(*shape: int) -> np.ndarray:
     return array.reshape(shape)
 
 
-@lru_cache(maxsize=24)
+def scratch(*shape: int) -> np.ndarray:
+    """A few lines for this thread's next kernel call to work in, with any contents."""
+    return _scratch(threading.get_ident(), shape)
+
+
+@lru_cache(maxsize=128)
+def _scratch(_thread: int, shape: tuple[int, ...]) -> np.ndarray:
+    return aligned(*shape)
+
+
+@lru_cache(maxsize=12)
 def _shelf(shape: tuple[int, ...]) -> deque[memoryview]:
     return deque(maxlen=min(8, MOST_KEPT_BYTES // (4 * math.prod(shape))))

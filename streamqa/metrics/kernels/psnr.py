@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from streamqa.metrics.colour import to_coded_luma
+from streamqa.metrics.colour import is_coded_alike, to_coded_luma
 from streamqa.metrics.features import Pair
 from streamqa.metrics.kernels.coded import StridedCoded, coded, line_length, weighted_line
 from streamqa.metrics.kernels.jit import COMPILING, Strided, kernel
-from streamqa.metrics.kernels.memory import recycled
+from streamqa.metrics.kernels.memory import scratch
 from streamqa.metrics.kernels.target import LANES
 from streamqa.metrics.psnr import decibels
 
@@ -23,11 +23,11 @@ def psnr(pair: Pair) -> float:
 def mse(pair: Pair) -> float:
     reference, output = pair.reference.planes, pair.output.planes
     first, second = pair.reference.get(coded), pair.output.get(coded)
-    weights = to_coded_luma(reference, reference), to_coded_luma(output, reference)
-    if all(row[0] == 1 and not any(row[1:]) for row in map(np.ndarray.tolist, weights)):
+    if reference.model != "rgb" and is_coded_alike(reference, output):
         errors = _plane_errors(first.planes[0], second.planes[0])
     else:
-        errors = _converted_errors(first, second, weights, recycled(3, line_length(reference.width)))
+        weights = to_coded_luma(reference, reference), to_coded_luma(output, reference)
+        errors = _converted_errors(first, second, weights, scratch(3, line_length(reference.width)))
     return errors / (reference.width * reference.height)
 
 

@@ -7,27 +7,24 @@ from streamqa.metrics.kernels.lanes import INT, VECTOR, Argument, Code, lanes, o
 from streamqa.metrics.kernels.target import LANES
 
 WORD = ir.IntType(64)
-VECTOR_RUNS = (1, 2, 3, 4, 8)  # the downsampling of SD, 720p, 1080p and 2160p; other runs are added lane by lane
 
 
 @operation(types.none)
-def transpose(code: Code, source: Argument, start: Argument, target: Argument, place: Argument) -> None:
-    """Turn over a square of LANES vectors, whose rows lie along the first axis of each array."""
-
-    def row(array: Argument, first: ir.Value, number: int) -> ir.Value:
-        return code.builder.gep(first, [WORD(number * LANES * (2 if array[0].ndim == 3 else 1))])
-
-    first = code.address(source, start)
-    rows = [code.read(row(source, first, number)) for number in range(LANES)]
+def transpose(code: Code, source: Argument, part: Argument, target: Argument, places: Argument) -> None:
+    """Turn over one part of the first LANES values of a line. Row k of the result goes to target[places[k]]."""
+    builder, first, numbers = code.builder, code.array(source).data, code.array(places).data
+    offset = builder.mul(code.scalar(part), WORD(LANES))
+    rows = [code.read(builder.gep(first, [builder.add(offset, WORD(2 * LANES * row))])) for row in range(LANES)]
     # Zipping the halves log2(n) times transposes n rows. Inside a group of four lanes that is the cheapest shuffle.
     for _ in range(2):
         rows = [zipped for at in range(0, LANES, 4) for zipped in _zip_rows(code, rows[at : at + 4])]
     for _ in range((LANES // 4).bit_length() - 1):
         for at in range(4):
             rows[at::4] = _unzip_rows(code, rows[at::4])
-    first = code.address(target, place)
-    for number, value in enumerate(rows):
-        code.write(row(target, first, number), value)
+    first = builder.gep(code.array(target).data, [offset])
+    for row, value in enumerate(rows):
+        place = builder.load(builder.gep(numbers, [WORD(row)]))
+        code.write(builder.gep(first, [builder.mul(place, WORD(2 * LANES))]), value)
 
 
 def _zip_rows(code: Code, rows: list[ir.Value]) -> list[ir.Value]:
@@ -43,14 +40,14 @@ def _unzip_rows(code: Code, rows: list[ir.Value]) -> list[ir.Value]:
 
 @operation(lanes)
 def sum_runs(code: Code, line: Argument, start: Argument, run: Argument) -> ir.Value:
-    """Lane k is the sum of the k-th `run` values from `start`. `run` must be one of VECTOR_RUNS."""
+    """Lane k is the sum of the k-th `run` values from `start`. `run` must be 1 to 4, or 8, as from SD to 2160p."""
     builder, first = code.builder, code.address(line, start)
     done = builder.append_basic_block()
     switch = builder.switch(code.scalar(run), done)
     with builder.goto_block(done):
         result = builder.phi(VECTOR)
     result.add_incoming(VECTOR(None), switch.parent)
-    for length in VECTOR_RUNS:
+    for length in (1, 2, 3, 4, 8):
         builder.position_at_end(builder.append_basic_block())
         switch.add_case(WORD(length), builder.block)
         result.add_incoming(_sum_runs(code, first, length), builder.block)

@@ -9,12 +9,12 @@ from streamqa.metrics.colour import to_yiq
 from streamqa.metrics.features import Features
 from streamqa.metrics.kernels.coded import Coded, StridedCoded, coded, column_sums, line_length
 from streamqa.metrics.kernels.jit import COMPILING, kernel
-from streamqa.metrics.kernels.memory import recycled, whole_vectors
+from streamqa.metrics.kernels.memory import recycled, scratch, whole_vectors
 from streamqa.metrics.kernels.target import LANES
 
 if TYPE_CHECKING or COMPILING:
-    from streamqa.metrics.kernels.lanes import load, pointer_to, splat, store
-    from streamqa.metrics.kernels.shuffles import VECTOR_RUNS, sum_runs
+    from streamqa.metrics.kernels.lanes import address_of, load, pointer_to, prefetch, splat, store
+    from streamqa.metrics.kernels.shuffles import sum_runs
 
 Y, I, Q, MIRRORED_Y = range(4)  # noqa: E741
 
@@ -29,7 +29,7 @@ def small(picture: Features) -> Small:
     factor, source = picture.factor, picture.planes
     height, width = -(-source.height // factor), -(-source.width // factor)
     planes = recycled(4, height, whole_vectors(width))
-    lines = recycled(3, whole_vectors(factor) + line_length(whole_vectors(width) * factor))
+    lines = scratch(3, whole_vectors(factor) + line_length(whole_vectors(width) * factor))
     _downsample(picture.get(coded), to_yiq(source), factor, planes, lines)
     return Small(planes, width)
 
@@ -72,7 +72,7 @@ def _clear(values: np.ndarray) -> None:
 @kernel
 def _sum_across(line: np.ndarray, first: int, run: int, count: int) -> None:
     """line[k] = the sum of the k-th run of values from `first` on."""
-    if run <= VECTOR_RUNS[-2] or run == VECTOR_RUNS[-1]:
+    if run <= 4 or run == 8:
         for at in range(0, count, LANES):
             store(line, at, sum_runs(line, first + at * run, run))
         return
@@ -92,6 +92,7 @@ def _mix(lines: np.ndarray, used: int, weights: np.ndarray, scale: float, result
         return
     second, third = splat(weights[1] * scale), splat(weights[2] * scale)
     for x in range(0, len(result), LANES):
+        prefetch(address_of(result, x + len(result)))
         store(result, x, first * load(lines, (0, x)) + second * load(lines, (1, x)) + third * load(lines, (2, x)))
 
 

@@ -1,6 +1,6 @@
 """The SSIM family, as defined in ../ssim.py.
 
-With s = x + y and d = x - y, each of its ratios is 1 - 2·D / (S + D + 2C), where S and D are like moments of s and d.
+With s = x + y and d = x - y, each of its ratios is 1 - 2·D / (S + D + 2C), for a second moment S of s and D of d.
 In this form equal pictures get exactly 1, and float32 loses nothing to cancellation.
 """
 
@@ -12,7 +12,7 @@ from streamqa.metrics import ssim as definition
 from streamqa.metrics.features import Pair
 from streamqa.metrics.kernels.congruency import plane_mean
 from streamqa.metrics.kernels.jit import COMPILING, Strided, kernel
-from streamqa.metrics.kernels.memory import recycled, whole_vectors
+from streamqa.metrics.kernels.memory import scratch, whole_vectors
 from streamqa.metrics.kernels.small import MIRRORED_Y, small, small_luma
 from streamqa.metrics.kernels.target import LANES
 from streamqa.metrics.ssim import BRIGHTNESS_STABILITY, SIMPLE_STABILITY, STRUCTURE_STABILITY, WINDOW
@@ -36,7 +36,7 @@ def ssim_mod(pair: Pair) -> float:
 def ssim_simpl(pair: Pair) -> float:
     first, second = pair.reference.get(small), pair.output.get(small)
     x, y = first.planes[MIRRORED_Y], second.planes[MIRRORED_Y]
-    return _simple_mean(x, y, first.width, recycled(2, RING + 1, x.shape[1] + LANES))
+    return _simple_mean(x, y, first.width, scratch(2, RING + 1, x.shape[1] + LANES))
 
 
 def ssim_map(pair: Pair) -> np.ndarray:
@@ -57,7 +57,7 @@ def ssim_and_structure(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
         raise ValueError(f"SSIM needs planes of one shape that holds its window, not {x.shape} and {y.shape}")
     x, y = (p if p.dtype == np.float32 and p.strides[1] == 4 else np.ascontiguousarray(p, np.float32) for p in (x, y))
     means = np.zeros(2)
-    _means(x, y, recycled(4, RING + 1, whole_vectors(x.shape[1] + LANES)), means)
+    _means(x, y, scratch(4, RING + 1, whole_vectors(x.shape[1] + LANES)), means)
     return float(means[0]), float(means[1])
 
 
