@@ -1,0 +1,185 @@
+"""streamqa's speed and memory beside its peers, in one run: python -m benchmarks.speed [SECTION...].
+
+Whole runs are the wall time of the whole process, start-up included, with warm caches and all cores on both sides.
+Contestants take turns. A figure is the median of the rounds, then their range; ratios are taken round by round.
+
+piq needs an interpreter of its own (--piq-python) with: pip install torch==2.13.0 numpy; pip install --no-deps piq
+"""
+
+import argparse
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from benchmarks import speed_footage as footage
+from benchmarks.speed_pair import PAIRS
+from benchmarks.speed_timing import Run, interleave, pair_timer, print_table, ratios, run, spread
+from tests.footage import FFMPEG
+
+STREAMQA = [sys.executable, "-m", "streamqa"]
+RUN_COLUMNS = ["Wall, s", "CPU, s", "Peak memory, MB"]
+
+
+def watch(files, *options) -> partial:
+    """A run to time, after an untimed one that warms the caches and shows that every frame is scored."""
+    command = [*STREAMQA, "watch", *files, *options]
+    with tempfile.TemporaryDirectory() as folder:
+        run([*command, "--json", Path(folder, "report.json")])
+        outputs = json.loads(Path(folder, "report.json").read_text())["outputs"]
+    for output in outputs:
+        if unscored := sum(not frame["scores"] for frame in output["frames"]):
+            print(f"warning: {unscored} of {len(output['frames'])} frames of {output['source']} are not scored")
+    return partial(run, command)
+
+
+def peer(files, comparison: str | None = None) -> partial:
+    """FFmpeg with a filter that compares the output with the reference, or else only decoding both."""
+    work = ["-lavfi", f"[1:v][0:v]{comparison}"] if comparison else ["-map", "0:v", "-map", "1:v"]
+    return partial(run, [FFMPEG, "-nostdin", "-v", "error", "-i", files[0], "-i", files[1], *work, "-f", "null", "-"])
+
+
+def columns(runs: list[Run]) -> list[str]:
+    cpu = spread(each.cpu_seconds for each in runs)
+    return [spread(each.seconds for each in runs), cpu, spread((each.megabytes for each in runs), 0)]
+
+
+def piq(settings) -> None:
+    if not settings.piq_python:
+        print("\npiq: left out, since --piq-python is not given")
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        pictures = Path(folder, "pairs.npy")
+        with pair_timer(sys.executable, "save", *footage.pair(settings.format), pictures):
+            pass
+        with (
+            pair_timer(settings.piq_python, "piq", pictures) as (_, theirs),
+            pair_timer(sys.executable, "arrays", pictures) as (_, ours),
+        ):
+            contestants = {"piq": partial(theirs, "fsimc", PAIRS), "streamqa.score": partial(ours, "fsimc", 5 * PAIRS)}
+            interleave(contestants, 1)
+            results = interleave(contestants, settings.repeats)
+    rows = [[name, spread((1000 * s for s, _ in rounds), 1), f"{rounds[0][1]:.5f}"] for name, rounds in results.items()]
+    gains = [slow / fast for (slow, _), (fast, _) in zip(*results.values(), strict=True)]
+    rows.append(["piq ÷ streamqa.score", spread(gains, 1), ""])
+    print_table("FSIMc of one RGB pair on one core", ["", "ms", "Mean score"], rows)
+
+
+def ffmpeg(settings) -> None:
+    files = footage.pair(settings.format)
+    contestants = {
+        "FFmpeg decoding": peer(files),
+        "watch": watch(files),
+        "FFmpeg libvmaf": peer(files, f"libvmaf=n_threads={os.cpu_count()}"),
+        "FFmpeg ssim": peer(files, "ssim"),
+        "watch -m ssim_simpl": watch(files, "-m", "ssim_simpl"),
+    }
+    results = interleave(contestants, settings.repeats)
+    print_table("Whole runs", ["", *RUN_COLUMNS], ([name, *columns(runs)] for name, runs in results.items()))
+    duels = [("FFmpeg libvmaf", "watch"), ("watch", "FFmpeg decoding"), ("watch -m ssim_simpl", "FFmpeg ssim")]
+    rows = ([f"{above} ÷ {below}", spread(ratios(results[above], results[below]))] for above, below in duels)
+    print_table("Ratios of wall time", ["", "Ratio"], rows)
+
+
+def formats(settings) -> None:
+    rows = []
+    for kind in [settings.format] if settings.smoke else footage.OTHER_FORMATS:
+        files = footage.pair(kind)
+        ours, theirs = interleave({"watch": watch(files), "decoding": peer(files)}, settings.few).values()
+        rate = spread((kind.frames / each.seconds for each in ours), 0)
+        rows.append([kind.name, kind.frames, *columns(ours), rate, spread(ratios(ours, theirs))])
+    print_table("Other formats", ["", "Frames", *RUN_COLUMNS, "Pairs a second", "÷ FFmpeg decoding"], rows)
+
+
+def scaling(settings) -> None:
+    reference, output = footage.pair(settings.format)
+    usual = watch([reference, output], "--workers", 2)
+    contestants = {
+        "2 workers, 1 output": usual,
+        "1 worker, 1 output": partial(run, [*usual.args[0][:-1], 1]),
+        "2 workers, 2 outputs": partial(run, [*usual.args[0], f"second={output}"]),
+        "2 workers, 3 outputs": partial(run, [*usual.args[0], f"second={output}", f"third={output}"]),
+    }
+    results = interleave(contestants, settings.few)
+    rows = (
+        [name, *columns(runs), spread(ratios(runs, results["2 workers, 1 output"]))] for name, runs in results.items()
+    )
+    print_table("Workers and outputs", ["", *RUN_COLUMNS, "÷ the first row"], rows)
+
+
+def metrics(settings) -> None:
+    with pair_timer(sys.executable, "decoded", *footage.pair(settings.format)) as (jobs, ask):
+        for job in jobs[1:]:
+            ask(job, 1)
+        results = interleave({job: partial(ask, job, 1 if job == "decode" else PAIRS) for job in jobs}, settings.few)
+    decoding = [seconds / frames for seconds, frames in results.pop("decode")]
+    rows = [["decoding both", spread(1000 * seconds for seconds in decoding), "1"]]
+    for name, rounds in results.items():
+        shares = [seconds / floor for (seconds, _), floor in zip(rounds, decoding, strict=True)]
+        rows.append([name, spread(1000 * seconds for seconds, _ in rounds), spread(shares)])
+    print_table("Each metric alone on one core (vmaf is libvmaf's own time)", ["", "ms a pair", "÷ decoding"], rows)
+
+
+def length(settings) -> None:
+    rows = []
+    watch(footage.pair(settings.format), "--duration", 1)
+    for seconds in (2, 4) if settings.smoke else (40, 400):
+        result = run([*STREAMQA, "watch", *footage.long_pair(seconds, settings.format)])
+        rows.append([f"{seconds} s", *columns([result]), f"{1000 * result.seconds / (seconds * footage.RATE):.2f}"])
+    print_table("Length, one run each", ["", *RUN_COLUMNS, "Wall, ms a pair"], rows)
+
+
+def start(settings) -> None:
+    files = footage.pair(settings.format)
+    first_score = watch(files, "--duration", 1 / footage.RATE)
+    contestants = {"--help": partial(run, [*STREAMQA, "--help"]), "watch one frame, warm": first_score}
+    results = interleave(contestants, settings.repeats)
+    with tempfile.TemporaryDirectory() as empty:
+        results["watch one frame, cold, with the compiler"] = [first_score({"NUMBA_CACHE_DIR": empty}, True)]
+    print_table("Start-up", ["", *RUN_COLUMNS], ([name, *columns(runs)] for name, runs in results.items()))
+
+
+SECTIONS = {section.__name__: section for section in (piq, ffmpeg, formats, scaling, metrics, start, length)}
+GROUPS = {"headline": ["piq", "ffmpeg"], "rest": ["formats", "scaling", "metrics", "start", "length"]}
+
+
+def describe_machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
+    model = next((line.split(": ")[1] for line in cpuinfo if line.startswith("model name")), platform.machine())
+    peer_version = subprocess.run([FFMPEG, "-version"], capture_output=True, text=True).stdout.split()[2]
+    load = f"load {os.getloadavg()[0]:.1f} at the start"
+    return f"{model}, {os.cpu_count()} cores, {load}; Python {platform.python_version()}, FFmpeg {peer_version}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    known = ", ".join([*SECTIONS, *(f"{group} ({' '.join(names)})" for group, names in GROUPS.items())])
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"{known}; all by default")
+    parser.add_argument("--piq-python", metavar="PATH", help="an interpreter that has torch and piq")
+    parser.add_argument("--repeats", type=int, default=5, help="rounds of the headline; the rest take at most 2")
+    parser.add_argument("--smoke", action="store_true", help="tiny footage, only to see that the benchmark runs")
+    settings = parser.parse_args()
+    names = [name for asked in settings.sections or SECTIONS for name in GROUPS.get(asked, [asked])]
+    if settings.repeats < 1 or not set(names) <= set(SECTIONS):
+        parser.error(f"repeats start at 1, and the sections are {known}")
+    tiny = replace(footage.HD, name="tiny", width=320, height=180, kilobits=(600, 200), frames=50)
+    settings.format, settings.few = tiny if settings.smoke else footage.HD, min(settings.repeats, 2)
+
+    files = footage.pair(settings.format)
+    rates = " against ".join(
+        f"{path.stat().st_size * 8e-6 * footage.RATE / settings.format.frames:.1f}" for path in files
+    )
+    print(describe_machine())
+    print(f"{settings.format.frames} frames, {settings.format.name} H.264, {rates} Mb/s")
+    print("From " + ", ".join(clip.name for clip in footage.clips()))
+    for name in names:
+        SECTIONS[name](settings)
+
+
+if __name__ == "__main__":
+    main()
