@@ -16,6 +16,8 @@ FILE_LAG_SECONDS = 3.0  # the longest that a doubtful frame waits for its decisi
 LIVE_LAG_SECONDS = 1.0
 _MOST_LAG_FRAMES = 200
 _PROBE_SECONDS = 0.6  # between tries
+_LOSSY_CONTRAST = 0.6
+_LATEST_RETRY_SECONDS = 2.5
 _SEARCH_MARGIN_SECONDS = 4.0  # beyond the longest delay, for the two inputs to overlap
 _STILL_SECONDS = 2.0  # of a still picture on both live inputs, before they are paired as they arrive
 
@@ -87,11 +89,13 @@ class Aligner:
             )
         if self.narrator.timestamp_jumps:
             doubts.append(
-                f"the output's timestamps jump {self.narrator.timestamp_jumps} times while its pictures run on; a player may stall there"
+                f"the output's timestamps jump {self.narrator.timestamp_jumps} times while its pictures run on; "
+                "a player may stall there"
             )
         if self.narrator.unshown_frames:
             doubts.append(
-                f"gaps in the output's timestamps leave out {self.narrator.unshown_frames} reference frames; taken as a variable frame rate, not as drops"
+                f"gaps in the output's timestamps leave out {self.narrator.unshown_frames} reference frames; "
+                "taken as a variable frame rate, not as drops"
             )
         return doubts
 
@@ -168,7 +172,9 @@ class Aligner:
         self._probed = self.reference.frames[-1].time, self.output.frames[-1].time
         for in_output, track in ((True, self.output), (False, self.reference)):
             lock = self._seek(_newest(track), in_output, self._arrival_offset())
-            if lock and lock.contrast >= 1:
+            # On a link that keeps losing packets no picture is clean, and a first lock must make do with less.
+            lossy = self.tracker is None and all(frame.damaged for frame in self.output.frames[-PROBE_FRAMES:])
+            if lock and lock.contrast >= (_LOSSY_CONTRAST if lossy else 1):
                 return lock
         return None
 
@@ -212,11 +218,9 @@ class Aligner:
         if self._live and not tracker.certain and tracker.lock.likeness >= ALIKE and self._still_has_ended(tracker):
             return self.release()
         lost_seconds = tracker.lost_frames * output.period(item)
-        if lost_seconds < _PROBE_SECONDS / 2 or output.time(item) < self._retry_time:
+        if lost_seconds < _PROBE_SECONDS or output.time(item) < self._retry_time:
             return None
-        self._retry_time = output.time(item) + (
-            _PROBE_SECONDS if self._live else min(max(lost_seconds / 4, _PROBE_SECONDS), 5)
-        )
+        self._retry_time = output.time(item) + min(max(lost_seconds / 2, _PROBE_SECONDS), _LATEST_RETRY_SECONDS)
         frame = item >> output.shift
         if self._live:
             self.reference.extend_to(

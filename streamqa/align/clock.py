@@ -22,6 +22,7 @@ class Clock:
         self._step = 0.0
         self._steady = 0  # equal steps in a row
         self._distrust = 0
+        self._varies = False
 
     def connect(self, declared_rate: float | None, tick: float, may_jump: bool) -> None:
         """A stream begins, whose timestamps have nothing to do with any before."""
@@ -38,9 +39,11 @@ class Clock:
             self._time = 0.0
             return 0.0
         steady = self._steady >= _STEADY_FRAMES
-        if step is None or step <= 0 or (step > _LONGEST_GAP_SECONDS and (self._may_jump or steady)):
+        if step == 0 and not steady and self._varies:  # a variable rate, rounded to a coarse clock
+            step = _ROUNDING_SECONDS
+        elif step is None or step <= 0 or (step > _LONGEST_GAP_SECONDS and (self._may_jump or steady)):
             # Timestamps in decoding order go back and forth, so distrust the next few too.
-            self._distrust = 3 if step is not None else 0
+            self._distrust = _STEADY_FRAMES if step is not None and step <= 0 else 0
             step = max(round(waited / self.period), 1) * self.period if waited > 0.5 else self.period
         elif self._distrust:
             self._distrust -= 1
@@ -57,13 +60,13 @@ class Clock:
         snapped = max(round(step / self.period), 1) * self.period
         error = self._error + snapped - step
         if abs(error) > min(self._rounding, self.period / 8):
-            self._error = 0.0
+            step, self._error = max(step - self._error, step / 2), 0.0
             return step
         self._error = error
         return snapped
 
     def _learn(self, step: float) -> None:
         self._steady = self._steady + 1 if abs(step - self._step) < 0.1 * step else 0
-        self._step = step
+        self._step, self._varies = step, self._varies or step > 1.75 * self.period
         if self._steady >= _STEADY_FRAMES and abs(step - self.period) > 0.1 * step:  # the declared rate was nonsense
             self.period = step

@@ -15,6 +15,9 @@ if TYPE_CHECKING or COMPILING:
 # Squared levels that no comparison goes under: thumbnails are rounded, and a clean encode is never exact.
 FLOOR = 0.15
 ALIKE = 0.3  # likeness; between unrelated footage and x264 CRF 46, on the tuning clips of benchmarks/pairing.py
+_OTHER_TIME_SHARE = 0.05  # of the picture's variance; x264 CRF 46 leaves about 0.03 in a well-lit scene
+_CLEAR_MOTION = 2.0  # squared levels a frame
+_SOFTEST = 80.0  # or an overlay would raise the noise, and the noise its weight
 _GAIN_LIMIT = 2.0
 _BAR_LEVEL = 3.0
 _EDGE_LEVELS = 2.0  # a step of this many levels counts as half an edge
@@ -34,10 +37,10 @@ def distances(output: Grid, candidates: list[np.ndarray], noise: float) -> tuple
     The robust error discounts cells that no candidate explains to within the noise, such as a logo or subtitles.
     """
     stack = np.array(candidates).reshape(len(candidates), -1)
-    errors = np.empty((2, len(candidates)), np.float32)
+    errors = np.empty((4, len(candidates)), np.float32)  # robust, plain, and each fit's gain and offset
     scratch = np.empty(stack.shape[1], np.float32)
-    _distances(output.cells.ravel(), output.mask.ravel(), stack, 8.0 * noise + 4.0, scratch, errors)
-    robust, plain = errors.tolist()
+    _distances(output.cells.ravel(), output.mask.ravel(), stack, min(8.0 * noise + 4.0, _SOFTEST), scratch, errors)
+    robust, plain = errors[:2].tolist()
     return robust, plain
 
 
@@ -65,6 +68,19 @@ def likeness(output: Grid, candidate: np.ndarray) -> float:
     return edges + ALIKE * min(max((explained - 0.55) / 0.35, 0.0), 1.0)
 
 
+def moves_apart(outputs: list[Grid], references: list[np.ndarray], error: float) -> bool:
+    """Whether consecutive frames that fit this badly also ignore the reference's motion.
+
+    That is the same scene at another time. A spoilt picture, however blurred or noisy, still moves with its source.
+    """
+    if len(outputs) < 2 or error < _OTHER_TIME_SHARE * float(references[0].var()):
+        return False
+    own = np.diff([output.cells for output in outputs], axis=0).ravel()
+    wanted = (np.diff(references, axis=0) * outputs[0].mask).ravel()
+    motion = float(wanted @ wanted)
+    return motion > _CLEAR_MOTION * len(wanted) and abs(float(own @ wanted)) < 0.2 * motion
+
+
 def cost(error: float) -> float:
     """The evidence against a pairing. A logarithm, so that only ratios count, whatever the coding noise."""
     return math.log(error + FLOOR)
@@ -75,42 +91,59 @@ def _distances(
     output: np.ndarray, mask: np.ndarray, stack: np.ndarray, softness: float, weights: np.ndarray, errors: np.ndarray
 ) -> None:
     count, size = stack.shape
-    for cell in range(0, size, LANES):
-        store(weights, cell, 1e9)
     for index in range(count):
-        errors[1, index], gain, offset = _fit(output, stack[index], mask)
+        errors[1, index], errors[2, index], errors[3, index] = _fit(output, stack[index], mask)
+    # A large overlay spoils the first fit, so the weights tighten over a few rounds.
+    scale = max(_least(errors[1]) / 2, softness)
+    if scale > 4 * softness:
+        for index in range(count):  # most likely the levels are untouched
+            errors[2, index], errors[3, index] = (1, 0) if errors[2, index] > 0 else (-1, 255)
+    while True:
         for cell in range(0, size, LANES):
-            residual = load(stack, (index, cell)) - gain * load(output, cell) - offset
-            store(weights, cell, minimum(load(weights, cell), residual * residual))
-    for cell in range(0, size, LANES):
-        store(weights, cell, load(mask, cell) / (1 + load(weights, cell) / softness))
-    for index in range(count):
-        errors[0, index] = _fit(output, stack[index], weights)[0]
+            nearest = splat(1e9)
+            for index in range(count):
+                residual = load(output, cell) - errors[2, index] * load(stack, (index, cell)) - errors[3, index]
+                nearest = minimum(nearest, residual * residual)
+            root = 1 / (1 + nearest / (2 * scale))
+            store(weights, cell, load(mask, cell) * root * root)
+        for index in range(count):
+            errors[0, index], errors[2, index], errors[3, index] = _fit(output, stack[index], weights)
+        if not scale > 1.5 * softness:
+            return
+        scale = max(scale / 4, softness)
+
+
+@kernel
+def _least(values: np.ndarray) -> float:
+    least = values[0]
+    for value in values:
+        least = min(least, value)
+    return least
 
 
 @kernel
 def _fit(output: np.ndarray, candidate: np.ndarray, weights: np.ndarray) -> tuple[float, float, float]:
-    """The least weighted error of `gain * output + offset` against the candidate, then that gain and offset."""
-    sum_w = sum_o = sum_e = sum_oo = sum_oe = sum_ee = splat(0)
+    """The least weighted error of `gain * candidate + offset` against the output, then that gain and offset."""
+    sum_w = sum_c = sum_e = sum_cc = sum_ce = sum_ee = splat(0)
     for cell in range(0, len(output), LANES):
-        # Moments of the difference, not of the candidate, keep their precision in float32.
-        weight, o, e = load(weights, cell), load(output, cell) - 128, load(candidate, cell) - load(output, cell)
+        # Moments of the difference, not of the output, keep their precision in float32.
+        weight, c, e = load(weights, cell), load(candidate, cell) - 128, load(output, cell) - load(candidate, cell)
         sum_w += weight
-        sum_o += weight * o
+        sum_c += weight * c
         sum_e += weight * e
-        sum_oo += weight * o * o
-        sum_oe += weight * o * e
+        sum_cc += weight * c * c
+        sum_ce += weight * c * e
         sum_ee += weight * e * e
     scale = 1.0 / max(total(sum_w), 1e-9)
-    mean_o, mean_e = total(sum_o) * scale, total(sum_e) * scale
-    var_o = max(total(sum_oo) * scale - mean_o * mean_o, 0.0)
-    covariance = total(sum_oe) * scale - mean_o * mean_e
-    gain = 1.0 + covariance / (var_o + 1.0)
-    # Limited, or a flat picture would match anything.
+    mean_c, mean_e = total(sum_c) * scale, total(sum_e) * scale
+    variance = max(total(sum_cc) * scale - mean_c * mean_c, 0.0)
+    covariance = total(sum_ce) * scale - mean_c * mean_e
+    gain = 1.0 + covariance / (variance + 1.0)
+    # Limited, or a flat output would match anything.
     gain = math.copysign(min(max(abs(gain), 1 / _GAIN_LIMIT), _GAIN_LIMIT), gain + 1 / _GAIN_LIMIT)
     excess = gain - 1.0
-    error = total(sum_ee) * scale - mean_e * mean_e - 2.0 * excess * covariance + excess * excess * var_o
-    return max(error, 0.0), gain, mean_e - excess * (mean_o + 128.0)
+    error = total(sum_ee) * scale - mean_e * mean_e - 2.0 * excess * covariance + excess * excess * variance
+    return max(error, 0.0), gain, mean_e - excess * (mean_c + 128.0)
 
 
 @kernel

@@ -9,7 +9,18 @@ from streamqa.metrics.kernels.jit import COMPILING, Strided, kernel
 from streamqa.metrics.kernels.target import LANES
 
 if TYPE_CHECKING or COMPILING:
-    from streamqa.metrics.kernels.lanes import load, load_inside, maximum, minimum, positions, splat, store, total
+    from streamqa.metrics.kernels.lanes import (
+        address_of,
+        load,
+        load_inside,
+        maximum,
+        minimum,
+        positions,
+        prefetch,
+        splat,
+        store,
+        total,
+    )
 
 THUMB_SHAPE = (72, 128)  # kept; fine enough to be resampled when the output is cropped or shifted
 GRID_SHAPE = (36, 64)  # compared, frame by frame
@@ -32,7 +43,6 @@ class Fingerprint:
     after_gap: bool = False  # the timestamps of a steady stream skip just before it
     arrival: float | None = None
     origin: Any = None  # the caller's own note on where the picture came from
-    _sketch: np.ndarray | None = None
 
     def thumb(self, field: int | None = None) -> np.ndarray:
         if field is not None:
@@ -43,11 +53,6 @@ class Fingerprint:
         grid = np.empty(GRID_SHAPE, np.float32)
         _halve(self.fields, field or 0, 1 if field is None else field, grid)
         return grid
-
-    def sketch(self) -> np.ndarray:
-        if self._sketch is None:
-            self._sketch = sketch_of(self.grid())
-        return self._sketch
 
 
 def sketch_of(grid: np.ndarray) -> np.ndarray:
@@ -91,12 +96,7 @@ def _field_means(plane: Strided, offset: float, gain: float, line: np.ndarray, m
             first = min(max(int(top + 0.5 - field + 2) // 2 * 2 - 2, 0) + field, last)
             first_weight = np.float32(min(first + 1.5 - top, 2) if first < last else 0)
             last_weight = np.float32(min(bottom - last + 0.5, 2) if first < last else 1)
-            for x in range(0, width, LANES):
-                inner = splat(0)
-                for y in range(first + 2, last, 2):
-                    inner += load_inside(plane, (y, x))
-                ends = first_weight * load_inside(plane, (first, x)) + last_weight * load_inside(plane, (last, x))
-                store(line, x, 2 * inner + ends)
+            _weigh_rows(plane, first, last, first_weight, last_weight, line)
             scale = gain * cells / (width * (first_weight + last_weight + max(last - first - 2, 0)))
             for cell in range(cells):
                 left, right = np.float32(cell * (width / cells)), np.float32((cell + 1) * (width / cells))
@@ -104,6 +104,33 @@ def _field_means(plane: Strided, offset: float, gain: float, line: np.ndarray, m
                 for x in range(int(left), int(right) + 1, LANES):
                     sums += load(line, x) * maximum(minimum(positions(x + 1), right) - maximum(positions(x), left), 0)
                 means[field, row, cell] = total(sums) * scale + offset
+
+
+@kernel
+def _weigh_rows(
+    plane: np.ndarray, first: int, last: int, first_weight: float, last_weight: float, line: np.ndarray
+) -> None:
+    """line = the sum of every other row from `first` to `last`, the inner ones with weight 2."""
+    width, ahead = plane.shape[1], (last - first + 2) * plane.strides[0]
+    whole = width - width % (4 * LANES)
+    for x in range(0, whole, 4 * LANES):  # four vectors at once share the loop's cost and one cache line
+        a = b = c = d = splat(0)
+        y = first
+        while y <= last:
+            row, weight = plane[y], splat(last_weight if y == last else first_weight if y == first else np.float32(2))
+            prefetch(address_of(row, x) + ahead)
+            a, b = a + weight * load(row, x), b + weight * load(row, x + LANES)
+            c, d = c + weight * load(row, x + 2 * LANES), d + weight * load(row, x + 3 * LANES)
+            y += 2
+        store(line, x, a)
+        store(line, x + LANES, b)
+        store(line, x + 2 * LANES, c)
+        store(line, x + 3 * LANES, d)
+    for x in range(whole, width, LANES):
+        sums = first_weight * load_inside(plane, (first, x)) + last_weight * load_inside(plane, (last, x))
+        for y in range(first + 2, last, 2):
+            sums += 2 * load_inside(plane, (y, x))
+        store(line, x, sums)
 
 
 @kernel

@@ -5,7 +5,7 @@ from statistics import median
 
 import numpy as np
 
-from streamqa.align.compare import ALIKE, FLOOR, distances, likeness
+from streamqa.align.compare import ALIKE, FLOOR, distances, likeness, moves_apart
 from streamqa.align.fingerprint import Fingerprint, sketch_of
 from streamqa.align.scans import scan_choices
 from streamqa.align.timeline import WHOLE, Scan, Timeline, Track
@@ -69,7 +69,7 @@ class Seeker:
             return None
         sample = other.frames[:: max(len(other.frames) // 8, 1)]
         views = guesses(sample, probe) if in_output else guesses(probe, sample)
-        sketches = np.array([frame.sketch() for frame in other.frames])
+        sketches = other.sketches()
         times = np.array([frame.time for frame in other.frames])
         ratio = self._reference.frames[-1].period / self._output.frames[-1].period
         found = []
@@ -133,16 +133,16 @@ class Seeker:
                 grid, [grids[item] for item in items], 2.0
             )
         costs = np.log(errors + FLOOR)
-        centre = reach + (_best_shift(costs[1]) if move else 0)
+        centre = reach + (_best_shift(costs[0]) if move else 0)
         if not np.isclose(reference.period(pairs[0][0]), lock.speed * output.period(pairs[0][1]), rtol=0.01):
             # The cadence is not known yet, so each frame may take a neighbour.
             costs[:, :, centre] = np.fmin.reduce(costs[:, :, max(centre - 1, 0) : centre + 2], axis=2)
         rows = np.flatnonzero(~np.isnan(costs[1, :, centre]))
         robust, plain = np.maximum(np.exp(costs[:, rows, centre].mean(axis=1)) - FLOOR, 0)
         rises = _column_means(costs[0] - costs[0, :, centre, None])
-        moved = [(row, pairs[row][0] + centre - reach) for row in rows[:: max(len(rows) // 4, 1)]]
-        moved = [(row, item) for row, item in moved if item in grids]
-        row, item = moved[0] if moved else (0, pairs[0][0])
+        shown = [(row, item) for row in rows if (item := pairs[row][0] + centre - reach) in grids]
+        apart = moves_apart([seen[row] for row, _ in shown], [grids[item] for _, item in shown], plain)
+        row, item = shown[0] if shown else (0, pairs[0][0])
         return replace(
             lock,
             offset=lock.offset + reference.time(item) - reference.time(pairs[row][0]),
@@ -152,7 +152,9 @@ class Seeker:
                 rises, centre, min(max(round(_NEAR_SECONDS / reference.period(pairs[0][0])), 3), reach)
             ),
             far_contrast=_contrast(rises, centre, reach),
-            likeness=median([likeness(seen[row], grids[item]) for row, item in moved] or [0.0]),
+            likeness=0.0
+            if apart or not shown
+            else median(likeness(seen[row], grids[item]) for row, item in shown[:: len(shown) // 4 + 1]),
         )
 
     def _pairs(self, lock: Lock) -> list[tuple[int, int]]:
@@ -185,6 +187,8 @@ class Seeker:
             return plain
         frames = self._output.frames[lock.frames.start - self._output.first :][:PROBE_FRAMES]
         shown = [Timeline(self._reference).frame(due) for due, _ in self._pairs(lock)]
+        if all(frame.damaged for frame in shown):
+            return plain
         view = refine(min([lock.view, *guesses(shown, frames)], key=lambda view: error_of(view, samples)), samples)
         lock, error = replace(lock, view=view), error_of(view, samples)
         if error > 0.9 * error_of(SAME, samples):
@@ -201,7 +205,7 @@ class Seeker:
                 lock, error = replace(trial, view=view), trial_error
         lock = self.judge(lock, move)
         plain = min(plain, self.judge(replace(lock, view=SAME), move), key=lambda lock: lock.error)
-        return lock if lock.error < _VIEW_MUST_EXPLAIN * plain.error and lock.likeness >= ALIKE else plain
+        return lock if lock.error < _VIEW_MUST_EXPLAIN * plain.error and lock.likeness >= 2 * ALIKE else plain
 
     def _samples(self, lock: Lock) -> list[Sample]:
         reference, output = Timeline(self._reference), Timeline(self._output)

@@ -128,13 +128,8 @@ class Narrator:
 
     def _slack(self, tracker: Tracker, sighting: Sighting, item: int) -> float:
         """Converters place the frames of a variable-rate reference loosely: by this many seconds."""
-        reference = tracker.reference
-        periods = [
-            reference.until(near) - reference.time(near) for near in range(item - 8, item + 4) if reference.holds(near)
-        ]
-        if not periods or max(periods) < 1.25 * min(periods):
-            return 0.0
-        return 2.5 * max(sighting.period, min(periods))
+        loose = tracker.reference.is_irregular(item)
+        return 2.5 * max(tracker.output.period(sighting.item), tracker.reference.period(item)) if loose else 0.0
 
     def _moved(self, tracker: Tracker, sighting: Sighting, item: int) -> bool:
         """Whether the reference has visibly changed since the anchor."""

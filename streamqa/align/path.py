@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from enum import Enum
 from itertools import count
 from operator import attrgetter
+from typing import NamedTuple
 
 from streamqa.align.timeline import Timeline
 
@@ -57,22 +58,31 @@ class Evidence:
     holding: float | None = 0.0  # on top of showing the held item; None where no freeze may begin
 
 
+class _Due(NamedTuple):
+    item: int
+    low: float  # the bounds that showing it would leave
+    high: float
+    toll: float  # as a share of the penalty
+
+
 _COST = attrgetter("cost")
 
 
 class Path:
-    def __init__(self, reference: Timeline, low: float, high: float, phase_known: bool = True) -> None:
+    def __init__(self, reference: Timeline, offset: float, output_period: float) -> None:
         self._reference = reference
-        self._phase_known = phase_known
+        self._output_period = output_period
+        period = reference.period(reference.first)
+        self._phase_known = math.isclose(period, output_period, rel_tol=0.01)
         self._branches = count(1)
         self._undecided = 0
-        self.steps = [Step(Kind.START, None, low, high)]  # the last step of every path, cheapest first
+        self.steps = [Step(Kind.START, None, offset, offset + period)]  # the last step of every path, cheapest first
 
     def wanted(self, time: float, period: float) -> set[int]:
         """The reference items that some path may show next without a jump."""
         items: set[int] = set()
         for step in self.steps:
-            items.update(item for item, _, _ in self._due(step, time, period))
+            items.update(due.item for due in self._due(step, time, period))
             if step.shown is not None:
                 items.update(self._resumed(step, period), (step.shown, step.shown + 1))
         return items
@@ -113,20 +123,34 @@ class Path:
                 end.before = None  # or memory would grow with the stream
         return decided[::-1]
 
-    def _due(self, step: Step, time: float, period: float) -> list[tuple[int, float, float]]:
-        """The items that the timestamps allow, each with the bounds that showing it would leave."""
+    def _due(self, step: Step, time: float, period: float) -> list[_Due]:
+        """The items that the timestamps allow."""
         reference, shown = self._reference, step.shown
         if step.kind is Kind.SHOW and shown is not None and reference.holds(shown) and reference.holds(shown + 1):
             start = reference.time(shown + 1)
             if abs(start - reference.time(shown) - period) <= SAME_RATE * period:
-                return [(shown + 1, start - time, reference.until(shown + 1) - time)]
+                return [_Due(shown + 1, start - time, reference.until(shown + 1) - time, 0.0)]
+            if reference.is_irregular(shown):
+                return self._loosely_due(step, shown, time)
         due = []
         sliver = (step.high - step.low) * SAME_RATE
         first = max(reference.at(time + step.low), reference.first)
         for item in range(first, min(reference.at(time + step.high) + 1, reference.end, first + _MOST_PATHS)):
             low, high = max(step.low, reference.time(item) - time), min(step.high, reference.until(item) - time)
             if high - low > sliver:
-                due.append((item, low, high))
+                # A cadence that few phases allow is as unlikely as they are few.
+                due.append(_Due(item, low, high, min(0.13 * math.log((step.high - step.low) / (high - low)), 1)))
+        return due if len(due) != 1 else [due[0]._replace(toll=0.0)]
+
+    def _loosely_due(self, step: Step, shown: int, time: float) -> list[_Due]:
+        """Converters round a variable rate's timestamps to their own frames, and keep what frames they can."""
+        reference, slack = self._reference, 1.5 * self._output_period
+        middle = time + step.low + min(step.high - step.low, self._output_period) / 2
+        first = max(reference.at(middle - slack), shown)
+        due = []
+        for item in range(first, min(reference.at(middle + slack) + 1, reference.end, first + 2 * _MOST_PATHS)):
+            off = max(reference.time(item) - middle, middle - reference.until(item), 0) / slack
+            due.append(_Due(item, step.low, step.high, 0.05 * off + 0.1 * (item == shown) + 0.02 * (item > shown + 1)))
         return due
 
     def _resumed(self, step: Step, period: float) -> range:
@@ -140,11 +164,9 @@ class Path:
     def _continuations(self, step: Step, time: float, period: float, evidence: Evidence) -> Iterator[Step]:
         due = self._due(step, time, period)
         flowing = step.kind in (Kind.SHOW, Kind.START)
-        for item, low, high in due:
+        for item, low, high, toll in due:
             if item in evidence.showing:
-                # A cadence that few phases allow is as unlikely as they are few.
-                toll = PENALTY * min(0.13 * math.log((step.high - step.low) / (high - low)), 1) if len(due) > 1 else 0
-                cost = step.cost + toll + evidence.showing[item]
+                cost = step.cost + PENALTY * toll + evidence.showing[item]
                 if flowing:
                     yield Step(Kind.SHOW, item, low, high, cost, step.beam, step.branch, step)
                 else:

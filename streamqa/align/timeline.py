@@ -3,12 +3,13 @@
 from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from operator import attrgetter
 from typing import Protocol
 
 import numpy as np
 
-from streamqa.align.fingerprint import Fingerprint
+from streamqa.align.fingerprint import SKETCH_SHAPE, Fingerprint, sketch_of
 
 _TIME = attrgetter("time")
 _SLACK_SECONDS = 1e-7  # for rounding in sums of periods
@@ -37,6 +38,8 @@ class Track:
         self.frames: list[Fingerprint] = []
         self.first = 0
         self.ended = False
+        self._sketches = np.empty((0, SKETCH_SHAPE[0] * SKETCH_SHAPE[1]), np.float32)
+        self._sketches_first = 0
         self.grids: dict[tuple[int, int | None], np.ndarray] = {}  # by frame and field, the latest used last
 
     @property
@@ -58,6 +61,13 @@ class Track:
         while (not self.frames or self.frames[-1].time < time) and len(self.frames) < MAX_HELD_FRAMES:
             if not self.pull(wait=False):
                 return
+
+    def sketches(self) -> np.ndarray:
+        """A row for each frame. Only searches need them, so they are made late and kept for the next search."""
+        known = self._sketches[self.first - self._sketches_first :]
+        fresh = [sketch_of(frame.grid()) for frame in self.frames[len(known) :]]
+        self._sketches, self._sketches_first = np.vstack([known, *fresh]) if fresh else known, self.first
+        return self._sketches
 
     def forget_before(self, time: float) -> None:
         count = max(bisect_right(self.frames, time, key=_TIME) - 1, len(self.frames) - MAX_HELD_FRAMES * 3 // 4)
@@ -150,6 +160,12 @@ class Timeline:
     def until(self, item: int) -> float:
         """When the item gives way to the next."""
         return self.time(item + 1) if self.holds(item + 1) else self.time(item) + self.period(item)
+
+    def is_irregular(self, item: int) -> bool:
+        """Whether the frame rate varies around the item. One gap in a steady stream does not count."""
+        near = [near for near in range(item - 4, item + 6) if self.holds(near)]
+        steps = [self.time(later) - self.time(earlier) for earlier, later in pairwise(near)]
+        return sum(not 0.8 < later / earlier < 1.25 for earlier, later in pairwise(steps)) > 2
 
     def at(self, time: float) -> int:
         """The item on show at that time: `first - 1` before those held, `end` after them."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamqa.align.compare import ALIKE, FLOOR, Grid, change, cost, distances, likeness
+from streamqa.align.compare import ALIKE, FLOOR, Grid, change, cost, distances, likeness, moves_apart
 from streamqa.align.fingerprint import is_black, sketch_of
 from streamqa.align.lock import Lock
 from streamqa.align.path import HOLD_TOLL, PENALTY, Evidence, Kind, Path, Step
@@ -19,6 +19,7 @@ _SEARCH_STRIDE_SECONDS = 2.0
 _BLACK_ERROR = 40.0  # squared levels by which the reference must differ from black
 _ALIEN_ERROR = 20.0  # under this, pictures without a common edge are merely flat
 _ALIEN_VOTE = 0.55 * PENALTY  # so that it takes three such frames in a row; fewer are damage, and get their score
+_RESAMPLING_ERROR = 4.0  # what thumbnails through another view may differ by
 _DAMAGED_WEIGHT = 0.1
 # Tuned with the path's constants.
 STARVED_ERROR = 25.0
@@ -47,11 +48,8 @@ class _Errors:
     grid: Grid
     robust: dict[int, float]
     plain: dict[int, float]
-    best: int | None
-
-    @property
-    def least(self) -> float:
-        return math.inf if self.best is None else self.plain[self.best]
+    best: int | None = None  # by the robust error
+    least: float = math.inf  # of the plain errors
 
     def is_sharp(self) -> bool:
         """Whether the best candidate clearly beats its neighbours, which only a true match does."""
@@ -68,16 +66,16 @@ class Tracker:
         self.view = lock.view
         self.lost_frames = 0  # in a row that nothing in the reference explains
         self._views = deque(dict.fromkeys([SAME, lock.view]), maxlen=4)
+        self._former_view, self._probation_frames = lock.view, 0
         self._max_delay = max_delay
         self._confidence = math.inf if certain else 0.0
         known = lock.likeness >= ALIKE
         self._noise, self._plain_noise = (lock.robust_error, lock.error) if known else (2.0, 2.0)
         self._odd_frames = 0  # in a row with an error far above the noise
+        self._misfits: deque[tuple[Grid, np.ndarray]] = deque(maxlen=8)  # the latest such frames, and what was due
         self._pending: deque[Sighting] = deque()
         self._previous: tuple[float, Grid, int] | None = None  # time, picture and due item of the frame before
-        period = self.reference.period(self.reference.first)
-        same_rate = math.isclose(period, lock.speed * self.output.period(self.output.first), rel_tol=0.01)
-        self._path = Path(self.reference, lock.offset, lock.offset + period, phase_known=same_rate)
+        self._path = Path(self.reference, lock.offset, lock.speed * self.output.period(self.output.first))
 
     @property
     def certain(self) -> bool:
@@ -112,13 +110,15 @@ class Tracker:
 
         damaged = self.output.frame(item).damaged or self._reference_is_damaged(due)
         black = is_black(errors.grid.cells[errors.grid.mask > 0])
-        odd = errors.least > 3 * self._plain_noise + 0.5
+        errors = self._confirm_view(item, errors)
+        odd = self._is_odd(errors)
         self._odd_frames = self._odd_frames + 1 if odd else 0
         if odd and not black:
             errors = self._recover(item, errors, due, time, damaged)
         evidence = self._weigh(errors, due, black, damaged)
         self._path.advance(time, period, evidence)
-        self._learn(errors)
+        if not black:
+            self._learn(errors)
         self._previous = time, errors.grid, reference.at(time + (self.leader.low + self.leader.high) / 2)
         self._pending.append(Sighting(item, time, period, self.view, errors.least, self._noise, self.certain))
 
@@ -131,12 +131,12 @@ class Tracker:
     def _compare(self, grid: Grid, items: set[int]) -> _Errors:
         candidates = self.reference.grids(items)
         if not candidates:
-            return _Errors(grid, {}, {}, None)
+            return _Errors(grid, {}, {})
         robust, plain = (
             dict(zip(candidates, errors, strict=True))
             for errors in distances(grid, list(candidates.values()), self._noise)
         )
-        return _Errors(grid, robust, plain, min(plain, key=plain.__getitem__))
+        return _Errors(grid, robust, plain, min(robust, key=robust.__getitem__), min(plain.values()))
 
     def _reference_is_damaged(self, due: int) -> bool:
         reference = self.reference
@@ -144,30 +144,22 @@ class Tracker:
             reference.frame(due).damaged or (reference.holds(due + 1) and reference.frame(due + 1).after_gap)
         )
 
+    def _is_odd(self, errors: _Errors) -> bool:
+        return errors.least > 3 * self._plain_noise + 0.5
+
     def _is_explained(self, errors: _Errors) -> bool:
-        return errors.least <= 3 * self._plain_noise + 0.5 or errors.is_sharp()
+        return not self._is_odd(errors) or errors.is_sharp()
 
     def _recover(self, item: int, errors: _Errors, due: int, time: float, damaged: bool) -> _Errors:
         """Look further for a frame that fits badly, the cheapest explanations first."""
         for view in [view for view in self._views if view is not self.view]:
             errors = self._better_view(view, item, errors)
+        # A live output that has long been lost can wait a few frames to be found; a search on each would starve the rest.
+        patient = self.output.track.supply.live and self._odd_frames > AHEAD_FRAMES and self._odd_frames % 4
+        if patient or damaged:
+            return errors
         if not self._is_explained(errors):
             errors = self._search(errors, time)
-        if damaged:
-            return errors
-        first_of_few = self._odd_frames & (self._odd_frames - 1) == 0 or self._odd_frames % 64 == 0
-        if first_of_few and errors.least > 3 * self._plain_noise + 0.5 and self.reference.holds(due):
-            samples = [
-                (
-                    self.reference.frame(due).grid(self.reference.field(due)),
-                    self.output.frame(item),
-                    self.output.field(item),
-                )
-            ]
-            views = [self.view, *guesses([self.reference.frame(due)], [self.output.frame(item)])]
-            errors = self._better_view(
-                refine(min(views, key=lambda view: error_of(view, samples)), samples), item, errors
-            )
         track, horizon = self.reference.track, time + self.leader.high + self._max_delay
         # Reading far ahead means decoding that stretch twice, so it takes more than a harder scene to start it.
         while errors.least > 4 * self._plain_noise + 2 and not self._is_explained(errors):
@@ -176,23 +168,41 @@ class Tracker:
             if track.end == end:
                 break
             errors = self._search(errors, time)
+        # Last, because in a pan a shift explains almost as much as the right frame would.
+        now_and_then = self._odd_frames & (self._odd_frames - 1) == 0 or self._odd_frames % 64 == 0
+        if now_and_then and self._is_odd(errors) and self.reference.holds(due):
+            expected, frame = self.reference.frame(due), self.output.frame(item)
+            samples = [(expected.grid(self.reference.field(due)), frame, self.output.field(item))]
+            rough = min([self.view, *guesses([expected], [frame])], key=lambda view: error_of(view, samples))
+            errors = self._better_view(refine(rough, samples), item, errors)
         return errors
 
     def _better_view(self, view: View, item: int, errors: _Errors) -> _Errors:
         view = SAME if view.is_near(SAME) else view
         trial = self._compare(self._seen(item, view), set(errors.plain))
-        if trial.least < 0.4 * errors.least and self._is_explained(trial):
-            self.view = view
+        if trial.least < 0.4 * errors.least and trial.least < 3 * self._plain_noise + _RESAMPLING_ERROR:
+            self._former_view, self._probation_frames, self.view = self.view, AHEAD_FRAMES, view
             if view not in self._views:
                 self._views.append(view)
             return trial
+        return errors
+
+    def _confirm_view(self, item: int, errors: _Errors) -> _Errors:
+        """A new view was fitted to one frame, which may only have been caught in mid-motion."""
+        if self._probation_frames:
+            self._probation_frames -= 1
+            trial = self._compare(self._seen(item, self._former_view), set(errors.plain))
+            if trial.least < errors.least:
+                self.view, self._probation_frames = self._former_view, 0
+                return trial
         return errors
 
     def _search(self, errors: _Errors, time: float) -> _Errors:
         """Add the likeliest items from all that is held, if they fit far better than the near ones."""
         reference, frames = self.reference, self.reference.track.frames
         covered = sketch_of(errors.grid.mask) > 0.99
-        differences = (np.array([frame.sketch() for frame in frames]) - sketch_of(errors.grid.cells))[:, covered]
+        differences = reference.track.sketches() - sketch_of(errors.grid.cells)
+        differences = differences if covered.all() or not covered.any() else differences[:, covered]
         distance_frames = np.abs(
             np.arange(len(frames)) + reference.track.first - (reference.at(time + self.offset) >> reference.shift)
         )
@@ -219,6 +229,8 @@ class Tracker:
         explained = self._is_explained(errors)
         alike = explained or self._is_alike(errors)
         self.lost_frames = 0 if explained else self.lost_frames + 1
+        if explained:
+            self._misfits.clear()
         if damaged:
             # Concealment copies earlier pictures, which looks just like a freeze or a lag.
             weight = _DAMAGED_WEIGHT if errors.is_sharp() else 0.0
@@ -229,14 +241,25 @@ class Tracker:
                 dict.fromkeys(showing, least), least - _ALIEN_VOTE, min(outside, least - _ALIEN_VOTE), holding=None
             )
         if not explained:  # the right programme, but no frame stands out: coast
-            return Evidence(dict.fromkeys(showing, least), least + 0.2 * PENALTY, outside, holding=None)
+            foreign = least + PENALTY * self._vote_for_programme(errors, due)
+            return Evidence(dict.fromkeys(showing, least), foreign, min(outside, foreign), holding=None)
         # A starved encoder's pictures really do lag and leap, so the worse the fit, the less it proves.
         weight = 1 / (1 + (min(errors.robust.values()) / STARVED_ERROR) ** 2) * (1 - LEAST_WEIGHT) + LEAST_WEIGHT
         showing = {item: least + weight * (value - least) for item, value in showing.items()}
         return Evidence(showing, least + PENALTY, outside, holding=weight * self._holding(errors.grid, due))
 
+    def _vote_for_programme(self, errors: _Errors, due: int) -> float:
+        """For a frame of the right scene that fits badly: above 0 if it is merely spoilt, below if from another time."""
+        if errors.least < 8 * self._plain_noise or (expected := self.reference.grid(due)) is None:
+            return 0.05
+        self._misfits.append((errors.grid, expected))
+        if len(self._misfits) < 3:  # too soon to see motion, and foreign frames must be able to start at the cut
+            return -0.1
+        outputs, references = map(list, zip(*self._misfits, strict=True))
+        return -0.3 if moves_apart(outputs, references, errors.least) else 0.3
+
     def _is_alike(self, errors: _Errors) -> bool:
-        candidates = {errors.best, min(errors.robust, key=errors.robust.__getitem__)}
+        candidates = {errors.best, min(errors.plain, key=errors.plain.__getitem__)}
         grids = [grid for item in candidates if item is not None and (grid := self.reference.grid(item)) is not None]
         return errors.least < _ALIEN_ERROR or any(likeness(errors.grid, grid) >= ALIKE for grid in grids)
 
@@ -247,7 +270,7 @@ class Tracker:
         for item, robust in errors.robust.items():
             grid = self.reference.grid(item)
             assert grid is not None
-            error = robust if is_black(grid) else max(robust, change(cells * mask, grid * mask))
+            error = max(0.0 if is_black(grid) else max(robust, change(cells * mask, grid * mask)), _BLACK_ERROR / 2)
             showing[item] = min(cost(error), black + 2 * PENALTY)
         self.lost_frames = 0
         return Evidence(showing, black + 2 * PENALTY, outside, black)
@@ -268,7 +291,7 @@ class Tracker:
         leader = self.leader
         if leader.kind is not Kind.SHOW or leader.shown not in errors.plain or errors.best is None:
             return
-        if self.lost_frames and not self._is_alike(errors):
+        if self.lost_frames and any(step.kind is Kind.FOREIGN for step in self._path.steps):
             return
         rate = 0.03 if self.lost_frames else 0.15
         self._noise = _blend(self._noise, errors.robust[errors.best], rate)

@@ -60,7 +60,13 @@ def video_streams(container: InputContainer, source: Source) -> list[VideoStream
             raise StreamqaError(f"{source.label}: it holds audio and cover art only, no video")
         streams = [stream for stream in streams if not stream.disposition & _NOT_MOVING] or streams
     streams = [stream for stream in streams if stream.codec_context.width] or streams
+    if container.format.name == "hls":  # of a master playlist's renditions, the best
+        return sorted(streams, key=lambda stream: -stream.codec_context.width * stream.codec_context.height)
     return sorted(streams, key=lambda stream: (stream.frames == 1, not stream.disposition & Disposition.default))
+
+
+def video_stream(container: InputContainer, index: int) -> VideoStream:
+    return next(stream for stream in container.streams.video if stream.index == index)
 
 
 def describe_stream(stream: VideoStream) -> str:
@@ -110,7 +116,7 @@ def _locate(source: Source) -> tuple[str, str | None, dict[str, str]]:
 
     url = f"file:{source.path}"  # or `12:30.mp4` is taken for a protocol
     if not os.path.exists(source.path):
-        return url, "image2", options | _sequence_options(source, source.path)
+        return os.path.abspath(source.path), "image2", options | _sequence_options(source, source.path)
     _check_file(source, source.path)
     return url, format_name, options | {"pattern_type": "none"}
 

@@ -31,6 +31,8 @@ class StreamFormat:
     rate: Fraction | None  # as declared, so perhaps nonsense
     sample_aspect: Fraction
     duration: float | None
+    frames: int  # as declared; 0 where unknown
+    stamps_in_decoding_order: bool
     field_order: int
     parameters: dict[str, Any]  # codec context attributes: extradata, width, height, pix_fmt, ...
     _own_context: list[av.VideoCodecContext] = field(repr=False)
@@ -52,6 +54,8 @@ class StreamFormat:
             rate=fraction(stream.guessed_rate) or fraction(stream.average_rate),
             sample_aspect=fraction(stream.sample_aspect_ratio) or Fraction(1),
             duration=float(duration) if duration > 0 else None,
+            frames=stream.frames,
+            stamps_in_decoding_order=container.format.name == "avi" and bool(context.has_b_frames),
             field_order=context.field_order,
             parameters=parameters,
             _own_context=[context],

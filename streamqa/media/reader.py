@@ -12,7 +12,7 @@ import av
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
-from streamqa.media.container import open_container
+from streamqa.media.container import open_container, video_stream
 from streamqa.media.packets import PacketRing, StoredPacket, StreamFormat, compact_copy
 from streamqa.media.source import Source
 
@@ -46,9 +46,7 @@ class FileReader:
     def read(self) -> StoredPacket | None:
         if self._packets is None:
             self._container = self._container or open_container(self._source, timeout=timeout_for(self._source))
-            stream = self._container.streams[self._stream_index]
-            assert isinstance(stream, VideoStream)
-            self._packets = self._demux(self._container, stream)
+            self._packets = self._demux(self._container, video_stream(self._container, self._stream_index))
         return next(self._packets, None)
 
     def seek(self, serial: int) -> None:

@@ -47,9 +47,9 @@ def _fields(setup: Setup) -> Iterator[str]:
             continue
         order = _FIELDS[scan.first_field]
         if scan.film:
-            yield f"{side} field-matched to undo 3:2 telecine; its frame numbers count fields"
+            yield f"{side} field-matched to undo 3:2 telecine; its numbers count fields"
         elif scan.split:
-            yield f"{side} deinterlaced to a picture per field (bwdif, {order} field first); its frame numbers count fields"
+            yield f"{side} deinterlaced to a picture per field (bwdif, {order} field first); its numbers count fields"
         else:
             yield f"{side} deinterlaced to a picture per frame (bwdif, {order} field)"
 

@@ -62,8 +62,9 @@ def warn_of_flaws(notes: Notes, side: str, feed: Feed) -> None:
         notes.warn(f"the {side} has decoding errors; its damaged pictures are scored as the decoder concealed them")
     if not (feed.ended and isinstance(packets, FilePackets) and meter.format):
         return
-    declared = None if meter.format.container in _ESTIMATED_DURATION else meter.format.duration
-    if declared and declared - meter.seconds > max(0.3, 0.01 * declared, 3 * (meter.last.period if meter.last else 0)):
+    whole = 0 < meter.format.frames <= meter.packets
+    declared = None if whole or meter.format.container in _ESTIMATED_DURATION else meter.format.duration
+    if declared and declared - meter.seconds > max(0.3, 0.01 * declared, 2 * meter.longest_step):
         notes.warn(
             f"the {side}'s video ends at {meter.seconds:.2f} s of a declared {declared:.2f} s: it may be cut off"
         )

@@ -9,7 +9,7 @@ _MEMORY_SECONDS = 30.0  # also how long a lower level lasts before it is the new
 _LEAST_HISTORY = 8  # scores
 _RECOVERY_SECONDS = 0.5
 _REFRESH_SCORES = 16
-# The margin, tuned so that cuts between easy and hard scenes of the clips in benchmarks/pairing.py are no dips.
+# The margin. Cuts between the easy and hard scenes of bikes.mp4 stay within it up to x264 CRF 30, and 38 for fsim.
 _MARGIN_BANDS = 2.0  # widths of the metric's band for "good"
 _MARGIN_LOSSES = 1.5  # or so many times the usual distance from perfect, if that is more
 

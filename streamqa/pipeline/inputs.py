@@ -4,13 +4,19 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 import numpy as np
-from av.container import InputContainer
 
 from streamqa.align.compare import distance, likeness
-from streamqa.align.fingerprint import Fingerprint
+from streamqa.align.fingerprint import Fingerprint, sketch_of
 from streamqa.align.view import guesses
 from streamqa.errors import StreamqaError
-from streamqa.media.container import check_picture_size, describe_stream, open_container, video_streams
+from streamqa.media.container import (
+    InputContainer,
+    check_picture_size,
+    describe_stream,
+    open_container,
+    video_stream,
+    video_streams,
+)
 from streamqa.media.decoder import Decoder
 from streamqa.media.reader import FileReader, timeout_for
 from streamqa.media.source import Source
@@ -91,7 +97,7 @@ def _choose_streams(reference: Input, output: Input, max_delay: float) -> tuple[
 def _chosen(input: Input, position: int, why: str) -> Input:
     if input.container is None or input.note or len(input.container.streams.video) < 2:
         return input
-    stream = next(stream for stream in input.container.streams.video if stream.index == input.streams[position])
+    stream = video_stream(input.container, input.streams[position])
     note = f"{describe_stream(stream)} of {len(input.container.streams.video)} video streams"
     return replace(input, streams=(stream.index,), note=f"{note}, {why}" if len(input.streams) > 1 else note)
 
@@ -123,7 +129,7 @@ def _beginning(source: Source, stream_index: int, seconds: float) -> list[Finger
 
 def _fit(references: list[Fingerprint], outputs: list[Fingerprint]) -> float:
     """The likeness of the closest two pictures, less a little for their error, which tells simulcasts apart."""
-    sketches = [np.array([frame.sketch() for frame in frames]) for frames in (references, outputs)]
+    sketches = [np.array([sketch_of(frame.grid()) for frame in frames]) for frames in (references, outputs)]
     centred = [side - side.mean(axis=1, keepdims=True) for side in sketches]
     units = [side / np.sqrt((side**2).sum(axis=1, keepdims=True) + 25 * side.shape[1]) for side in centred]
     a, b = np.unravel_index(np.argmax(units[0] @ units[1].T), (len(references), len(outputs)))

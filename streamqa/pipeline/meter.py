@@ -22,6 +22,8 @@ class Meter:
         self.problem = ""  # why packets arrive but pictures do not
         self.ends_in_error = False
         self.errors = 0
+        self.packets = 0
+        self.longest_step = 0.0  # seconds between two pictures
         self.burst_seconds = 0.0  # the longest recent silence between packets, as between HLS segments
         self._bytes = 0
         self._shown_bytes = 0
@@ -32,6 +34,7 @@ class Meter:
 
     def count_packet(self, packet: StoredPacket) -> None:
         self._bytes += packet.size
+        self.packets += 1
         if packet.arrival is not None:
             if packet.format is not self.format:
                 self._fruitless_since = None
@@ -47,6 +50,7 @@ class Meter:
         self.problem = why if self._live else ""
 
     def count_picture(self, fingerprint: Fingerprint) -> None:
+        self.longest_step = max(self.longest_step, fingerprint.time - (self.last or fingerprint).time)
         self.first, self.last = self.first or fingerprint, fingerprint
         self.problem, self._fruitless_since = "", None
         self.errors += fingerprint.origin.error

@@ -3,8 +3,7 @@
 import os
 from dataclasses import replace
 
-from av.video.stream import VideoStream
-
+from streamqa.media.container import video_stream
 from streamqa.media.packets import PacketRing, StoredPacket
 from streamqa.media.reader import FileReader, HeldReader, PipeSpool, Reader
 from streamqa.pipeline.inputs import Input
@@ -67,11 +66,7 @@ class LivePackets:
 
         self.source = input.source
         self.ring = PacketRing(max_delay + RING_MARGIN_SECONDS)
-        opened = None
-        if input.container is not None:
-            stream = input.container.streams[input.streams[0]]
-            assert isinstance(stream, VideoStream)
-            opened = input.container, stream
+        opened = (input.container, video_stream(input.container, input.streams[0])) if input.container else None
         self._receiver = LiveReader(input.source, self.ring, opened)
         self._reader = HeldReader(self.ring)
 

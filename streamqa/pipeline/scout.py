@@ -60,7 +60,7 @@ class Scout:
         if decoded.keyframe or not self._entries:
             self._entries = (packet.serial, *self._entries[:1])
         stamp = None if packet.pts is None else packet.pts * format.time_base.numerator / format.time_base.denominator
-        time = self._clock.tick(stamp, packet.arrival)
+        time = self._clock.tick(None if format.stamps_in_decoding_order else stamp, packet.arrival)
         planes = planes_of(decoded.frame, look)
         interlaced = decoded.frame.interlaced_frame and not look.orientation.transpose
         fingerprint = Fingerprint(

@@ -1,0 +1,58 @@
+"""Data flows one way, and imports point the other."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import streamqa
+
+ROOT = Path(streamqa.__file__).parent
+MAY_IMPORT = {
+    "metrics": set(),
+    "media": {"metrics"},
+    "align": {"metrics"},
+    "pipeline": {"align", "media", "metrics"},
+    "report": {"pipeline", "media", "metrics"},
+    "daemon": {"api", "pipeline", "report", "media", "metrics"},
+    "api": {"report", "pipeline", "media", "metrics"},
+    "demo": {"daemon", "media", "metrics", "pipeline"},
+    "evaluate": {"api", "report", "pipeline", "media", "metrics"},
+    "batch": {"api", "report", "pipeline", "media", "metrics"},
+    "cli": {"api", "batch", "daemon", "demo", "evaluate", "report", "pipeline", "media", "metrics"},
+}
+
+
+def imports_of(package):
+    """Every module that the package imports anywhere, inside functions too."""
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{path} has a relative import"
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_every_package_has_a_rule():
+    assert {path.parent.name for path in ROOT.glob("*/__init__.py")} == set(MAY_IMPORT)
+
+
+@pytest.mark.parametrize("package", MAY_IMPORT)
+def test_imports_point_one_way(package):
+    used = {name.split(".")[1] for name in imports_of(package) if name.startswith("streamqa.")}
+    assert used & set(MAY_IMPORT) - {package} <= MAY_IMPORT[package]
+
+
+@pytest.mark.parametrize("package", [package for package in MAY_IMPORT if package != "media"])
+def test_only_media_touches_pyav(package):
+    assert [name for name in imports_of(package) if name.split(".")[0] == "av"] == []
+
+
+def test_help_loads_nothing_heavy():
+    script = "import sys, streamqa.cli.app as app; app.build_app(); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert "typer" in loaded
+    assert {"av", "numba", "numpy", "scipy"} & set(loaded) == set()
