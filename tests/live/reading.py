@@ -81,11 +81,11 @@ class SideBySide:
         self.situations[situation.__name__] = situation
         return situation
 
-    def play(self, folders, *arguments, apart_seconds=0.1):
+    def play(self, folders, *arguments):
         """Run each with a folder of its own. The futures that come back raise what their situations raised."""
         played = {}
         with ThreadPoolExecutor(len(self.situations)) as pool:
             for name, situation in self.situations.items():
                 played[name] = pool.submit(situation, folders.mktemp(name), *arguments)
-                time.sleep(apart_seconds)  # starting is the costly part
+                time.sleep(0.1)  # starting is the costly part
         return played

@@ -10,7 +10,7 @@ from tests.browser import chromium
 from tests.daemon.incidents.scene import Scene, storage_in
 from tests.daemon.running import ServeProcess, channel_toml
 from tests.footage import encode
-from tests.senders import HOST, free_port, programme_clip
+from tests.senders import HOST, free_port, programme_clip, wait_until
 
 pytestmark = pytest.mark.live
 MARKUP = '<img src=x onerror="document.title=1"> & "/..'
@@ -33,6 +33,7 @@ def daemon(tmp_path_factory):
     )
     with ServeProcess(config, folder) as daemon:
         daemon.wait_for(lambda samples: samples.values("score_difference"), 90)
+        wait_until(lambda: daemon.channel("silent")["state"] == "down", 30)
         yield daemon
 
 
