@@ -30,18 +30,26 @@ def soak(seconds, seed, folder):
             threading.Thread(target=run_lane, args=(watch, faults, random.Random(f"{seed} {number}"), end, timings))
             for number, faults in enumerate(LANES)
         ]
+        lanes.append(threading.Thread(target=repeat, args=(watch, watch.browse, 2, lambda: time.monotonic() < end)))
         for lane in lanes:
             lane.daemon = True
             lane.start()
-        while any(lane.is_alive() for lane in lanes) or time.monotonic() < end:
-            watch.look()
-            time.sleep(0.2)
+        repeat(watch, watch.look, 0.2, lambda: any(lane.is_alive() for lane in lanes))
         watch.finish()
     print(f"{'fault':20}{'times':>6}{'seen in':>10}{'over in':>10}  (the longest, in seconds)")
     for name, rounds in sorted({**timings, **watch.picture_timings}.items()):
         print(f"{name:20}{len(rounds):6}" + "".join(f"{max(column):10.1f}" for column in zip(*rounds, strict=True)))
     print(f"{watch.scrapes} scrapes, the slowest {1000 * watch.slowest_scrape:.0f} ms; {len(watch.failures)} failures")
     return watch.failures
+
+
+def repeat(watch, action, pause, goes_on):
+    while goes_on():
+        try:
+            action()
+        except OSError as error:
+            watch.fail(f"{action.__name__}: {error!r}")
+        time.sleep(pause)
 
 
 def run_lane(watch, faults, chance, end, timings):

@@ -56,7 +56,6 @@ class Watch:
         self._note_picture_faults(now)
         if self.scrapes % 10 == 1:
             self._note_usage()
-            self._browse()
 
     def _check_counters(self, before):
         earlier = before.counters()
@@ -104,7 +103,7 @@ class Watch:
             with suppress(psutil.NoSuchProcess):
                 self._usage[name].append((process.memory_info().rss / 1e6, process.num_threads(), process.num_fds()))
 
-    def _browse(self):
+    def browse(self):
         """Do as an open status page does."""
         daemon = self.plant.daemon
         daemon.get("/api/incidents")

@@ -24,6 +24,7 @@ from streamqa.daemon.address import Address
 from streamqa.daemon.web import Handler, Request, Response, find_handler, not_found
 
 MAX_CONNECTIONS = 256
+MAX_WAITING = 192
 MAX_HEAD_BYTES = 32 * 1024
 PATIENCE_SECONDS = 30.0  # for a whole request to come, or for one chunk of a response to be taken
 CHUNK_BYTES = 64 * 1024
@@ -100,6 +101,7 @@ class Server:
         self.routes = routes
         self.last_turn = time.monotonic()  # shows that the event loop is alive
         self._clients: dict[asyncio.StreamWriter, asyncio.Task] = {}  # the longest idle comes first
+        self._waiting: dict[asyncio.StreamWriter, str] = {}  # for us to answer, with the path; oldest first
         self._vital_pool = ThreadPoolExecutor(2, "http-vital")
         self._pool = ThreadPoolExecutor(4, "http")
         self._closing = threading.Event()
@@ -123,7 +125,7 @@ class Server:
 
     async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         if len(self._clients) >= MAX_CONNECTIONS:
-            self._clients.pop(next(iter(self._clients))).cancel()
+            self._make_way()
         self._clients[writer] = asyncio.current_task()  # type: ignore[assignment]
         writer.transport.set_write_buffer_limits(0)  # so that a drained response has wholly left for the kernel
         try:
@@ -134,6 +136,15 @@ class Server:
             self._clients.pop(writer, None)
             writer.transport.abort()
 
+    def _make_way(self) -> None:
+        """A client that waits for its answer is not idle. If most do, the last in line goes, and a scrape last of all."""
+        if len(self._waiting) < MAX_WAITING:
+            writer = next(writer for writer in self._clients if writer not in self._waiting)
+        else:
+            writer = min(reversed(self._waiting), key=lambda writer: self._waiting[writer] in VITAL_PATHS)
+            del self._waiting[writer]
+        self._clients.pop(writer).cancel()
+
     async def _exchange(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> bool:
         """Answer one request, and say whether another may follow."""
         try:
@@ -142,8 +153,13 @@ class Server:
         except (ValueError, asyncio.LimitOverrunError, http.client.HTTPException):
             await self._write(writer, _format_head(Response(b"", status=400), 0, keep_alive=False))
             return False
-        await self._write(writer, b"")
-        response = await self._answer(head)
+        if writer not in self._clients:  # it made way just as its request came
+            return False
+        self._waiting[writer] = head.request.path
+        try:
+            response = await self._answer(head)
+        finally:
+            self._waiting.pop(writer, None)
         if isinstance(response.body, Path):
             await self._send_file(writer, head, response, response.body)
         else:
@@ -179,8 +195,8 @@ class Server:
 
     async def _write(self, writer: asyncio.StreamWriter, data: bytes) -> None:
         """Send `data`, and count that as a sign of life."""
+        if writer in self._clients:
+            self._clients[writer] = self._clients.pop(writer)
         writer.write(data)
         async with asyncio.timeout(PATIENCE_SECONDS):
             await writer.drain()
-        if writer in self._clients:
-            self._clients[writer] = self._clients.pop(writer)

@@ -102,6 +102,20 @@ def test_stalled_clients_neither_block_a_scrape_nor_pile_up(server):
         assert process.num_threads() <= threads + 6
 
 
+@pytest.mark.parametrize("flood", [b"", b"GET /slow HTTP/1.1\r\n\r\n"])
+def test_a_flood_does_not_push_out_a_request_that_is_being_answered(server, flood):
+    started, release = threading.Event(), threading.Event()
+    server.routes["/patient"] = lambda _: started.set() or (release.wait(30) and Response(b""))
+    with ExitStack() as clients:
+        patient = clients.enter_context(connect(server, b"GET /patient HTTP/1.1\r\n\r\n"))
+        assert started.wait(10)
+        for _ in range(MAX_CONNECTIONS + 50):
+            clients.enter_context(connect(server, flood))
+        assert ask(server, "/metrics")[0] == 200
+        release.set()
+        assert patient.recv(12) == b"HTTP/1.1 200"
+
+
 def test_a_silent_client_is_let_go(server, monkeypatch):
     monkeypatch.setattr(server_module, "PATIENCE_SECONDS", 0.2)
     with connect(server, b"GET /met") as client:
