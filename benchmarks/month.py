@@ -199,7 +199,7 @@ def _result(decision, world: World, counts: Counter) -> FrameResult:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=float, default=30)
-    parser.add_argument("--rate", type=float, default=2.5, help="low by default, so that a month takes under an hour")
+    parser.add_argument("--rate", type=float, default=1, help="low by default, so that a month takes minutes")
     parser.add_argument("--fault-minutes", type=float, default=20)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

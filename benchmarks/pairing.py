@@ -85,7 +85,8 @@ def main() -> None:
             if not result.right_events or result.right_frames < result.frames:
                 wrong = result.frames - result.right_frames
                 print(
-                    f"{trial.clip}, {trial.kind}, CRF {trial.crf}: {wrong} frames wrong; events {trial.events}, true {trial.script.events}",
+                    f"{trial.clip}, {trial.kind}, CRF {trial.crf}: {wrong} frames wrong;",
+                    f"events {trial.events}, true {trial.script.events}",
                     flush=True,
                 )
     print(f"\nClips: {'; '.join(dict.fromkeys(trial.clip for trial in done))}\n\n{table(done)}")

@@ -60,7 +60,7 @@ def sketch_of(grid: np.ndarray) -> np.ndarray:
 
 
 def is_black(cells: np.ndarray) -> bool:
-    return np.count_nonzero(cells < BLACK_LEVEL) >= _BLACK_SHARE * cells.size
+    return int(np.count_nonzero(cells < BLACK_LEVEL)) >= _BLACK_SHARE * cells.size
 
 
 def field_means(plane: np.ndarray, shape: tuple[int, int] = THUMB_SHAPE) -> np.ndarray:

@@ -137,7 +137,7 @@ class Seeker:
         if not np.isclose(reference.period(pairs[0][0]), lock.speed * output.period(pairs[0][1]), rtol=0.01):
             # The cadence is not known yet, so each frame may take a neighbour.
             costs[:, :, centre] = np.fmin.reduce(costs[:, :, max(centre - 1, 0) : centre + 2], axis=2)
-        rows = np.flatnonzero(~np.isnan(costs[1, :, centre]))
+        rows = np.flatnonzero(~np.isnan(costs[1, :, centre])).tolist()
         robust, plain = np.maximum(np.exp(costs[:, rows, centre].mean(axis=1)) - FLOOR, 0)
         rises = _column_means(costs[0] - costs[0, :, centre, None])
         shown = [(row, item) for row in rows if (item := pairs[row][0] + centre - reach) in grids]

@@ -63,7 +63,9 @@ class Narrator:
         place = Place(self._name, item, output.time(item) - self._jumped_seconds, output.period(item), frame.arrival)
         due = step.shown if step.kind is Kind.SHOW else reference.at(sighting.time + (step.low + step.high) / 2)
         assert due is not None
-        events = self._close_gap(tracker, resumed=True) if self._gap and self._gap.kind is not step.kind else []
+        events = (
+            self._close_gap(resumed=step.kind is Kind.SHOW) if self._gap and self._gap.kind is not step.kind else []
+        )
         dropped = 0
         if step.kind is Kind.SHOW:
             again = flows and anchor is not None and anchor.step.shown == due
@@ -89,9 +91,9 @@ class Narrator:
         )
         return [*events, decision]
 
-    def finish(self, tracker: Tracker) -> list[Event]:
+    def finish(self) -> list[Event]:
         """The output has ended, or nothing more is known of its place."""
-        events = self._close_gap(tracker, resumed=False)
+        events = self._close_gap(resumed=False)
         self._anchor = None
         return events
 
@@ -158,11 +160,11 @@ class Narrator:
             gap.moved = overdue and self._moved(tracker, sighting, max(due, (anchor.step.shown or 0) + 1))
         return gap.spell.announce() if gap.moved and gap.certain and _is_freeze(gap.inside) else []
 
-    def _close_gap(self, tracker: Tracker, resumed: bool) -> list[Event]:
+    def _close_gap(self, resumed: bool) -> list[Event]:
         gap, self._gap = self._gap, None
         if gap is None or gap.spell is None or gap.inside is None:
             return []
-        event = gap.spell.event if resumed and tracker.leader.kind is Kind.SHOW else gap.inside
+        event = gap.spell.event if resumed else gap.inside
         if gap.kind is not Kind.HOLD:
             return [event]
         if not (gap.moved and gap.certain):

@@ -78,6 +78,11 @@ class Path:
         self._undecided = 0
         self.steps = [Step(Kind.START, None, offset, offset + period)]  # the last step of every path, cheapest first
 
+    @property
+    def has_rivals(self) -> bool:
+        """Whether an event hangs on the doubt, and not just a cadence."""
+        return any(step.branch != self.steps[0].branch for step in self.steps)
+
     def wanted(self, time: float, period: float) -> set[int]:
         """The reference items that some path may show next without a jump."""
         items: set[int] = set()

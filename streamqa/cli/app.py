@@ -1,5 +1,6 @@
 """The `streamqa` program: gathers the commands and turns a refusal into one line and exit status 2."""
 
+import gc
 import os
 import pkgutil
 import sys
@@ -50,6 +51,8 @@ def build_app() -> typer.Typer:
 def main() -> None:
     # The pipeline wants no BLAS threads; never starting them is quicker than parking them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Start-up makes many objects and little garbage, and a run makes few cycles.
+    gc.set_threshold(50_000)
     try:
         build_app()(prog_name="streamqa")
     except StreamqaError as error:

@@ -31,7 +31,8 @@ def open_container(
     url: str | None = None,
 ) -> InputContainer:
     """The caller closes it, on the thread that reads it. `url` is opened in the source's place, as for a relay."""
-    format_name, own_options = None, {}
+    format_name = None
+    own_options: dict[str, str] = {}
     if url is None:
         url, format_name, own_options = _locate(source)
     try:

@@ -104,7 +104,7 @@ def compact_copy(packet: av.Packet) -> av.Packet:
     if packet.is_discard:  # a flag that cannot be copied
         return packet
     copy = av.Packet(packet.size)
-    copy.update(memoryview(packet))
+    copy.update(bytes(packet))
     copy.pts, copy.dts, copy.is_keyframe, copy.is_corrupt = (
         packet.pts,
         packet.dts,

@@ -4,7 +4,7 @@ import threading
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import av
 import numpy as np
@@ -122,11 +122,13 @@ def planes_of(frame: av.VideoFrame, look: Look) -> Planes:
 def plane_arrays(frame: av.VideoFrame, bits: int) -> list[np.ndarray]:
     """The planes of a planar frame, in place."""
     dtype = np.dtype(np.uint8 if bits <= 8 else np.uint16)
-    if any(plane.line_size < 0 for plane in frame.planes):  # stored bottom-up, as AVI does
+    planes = frame.planes
+    if planes[0].line_size < 0:  # stored bottom-up, as AVI does
         frame.make_writable()
+        planes = frame.planes
     return [
-        np.ndarray((plane.height, plane.width), dtype, plane, strides=(plane.line_size, dtype.itemsize))
-        for plane in frame.planes
+        np.ndarray((plane.height, plane.width), dtype, cast(Any, plane), strides=(plane.line_size, dtype.itemsize))
+        for plane in planes
     ]
 
 

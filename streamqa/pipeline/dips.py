@@ -1,5 +1,6 @@
 """Finds where a metric falls far below its own recent level, or below a threshold."""
 
+import math
 from collections import deque
 
 from streamqa.align.events import Event, Place, Spell
@@ -11,7 +12,9 @@ _RECOVERY_SECONDS = 0.5
 _REFRESH_SCORES = 16
 # The margin. Cuts between the easy and hard scenes of bikes.mp4 stay within it up to x264 CRF 30, and 38 for fsim.
 _MARGIN_BANDS = 2.0  # widths of the metric's band for "good"
-_MARGIN_LOSSES = 1.5  # or so many times the usual distance from perfect, if that is more
+_MARGIN_LOSSES = 1.5  # or so many times the usual distance from perfect, if that is more; half that for a steady score
+_STEADY_SPREADS = 10  # a score is steady where so many of its interquartile ranges fit in the margin
+_STEADY_SECONDS = 4.0
 
 
 class DipWatch:
@@ -21,6 +24,7 @@ class DipWatch:
         self._threshold = None if threshold is None else self._sign * threshold
         self._recent: deque[tuple[float, float]] = deque(maxlen=4000)
         self._level: float | None = None
+        self._spread = math.inf
         self._count = 0
         self._spell: Spell | None = None
         self._last_low_time = 0.0
@@ -48,7 +52,8 @@ class DipWatch:
         metric = self._metric
         margin = _MARGIN_BANDS * abs(metric.bands[0] - metric.bands[1])
         if metric.unit != "dB":  # decibels are ratios already
-            margin = max(margin, _MARGIN_LOSSES * abs(self._sign * metric.range[metric.higher_is_better] - self._level))
+            wide = _MARGIN_LOSSES * abs(self._sign * metric.range[metric.higher_is_better] - self._level)
+            margin = max(margin, wide / 2, min(wide, _STEADY_SPREADS * self._spread))
         level = (
             min(self._level, metric.bands[0] + 2 * margin) if metric.unit == "dB" else self._level
         )  # 100 dB is no level
@@ -73,4 +78,6 @@ class DipWatch:
             while time - self._recent[0][0] > _MEMORY_SECONDS and len(self._recent) > _LEAST_HISTORY:
                 self._recent.popleft()
             # The lower quartile, or a stretch of easy pictures would make the ordinary ones a dip.
-            self._level = sorted(value for _, value in self._recent)[len(self._recent) // 4]
+            values = sorted(value for _, value in self._recent)
+            self._level, upper = values[len(values) // 4], values[-1 - len(values) // 4]
+            self._spread = upper - self._level if time - self._recent[0][0] > _STEADY_SECONDS else math.inf

@@ -19,7 +19,7 @@ from streamqa.pipeline.results import InputStatus
 from streamqa.pipeline.scout import Picture, Scout
 
 _PREFETCH_FRAMES = 3
-_HEAVY_WINDOW = 20  # for deeper pictures than 8-bit 4:2:0: just enough to follow a lock without decoding twice
+_HEAVY_WINDOW = 10  # for deeper pictures than 8-bit 4:2:0: just enough to follow a lock without decoding twice
 _LONGEST_CHASE_SECONDS = 1.5  # of waiting for a decoder that is behind, before a search makes do with what it has
 _MOST_WAITING = 20_000  # fingerprints of a live input that one output has not taken
 
@@ -196,11 +196,11 @@ class Subscription:
                 feed.changed.wait(WAIT_SECONDS)
                 self._chased_seconds += 0.0 if wait else time.monotonic() - started
 
-    def picture(self, fingerprint: Fingerprint, replay: bool = True) -> Picture | None:
-        """None if it is not kept and cannot, or is not to, be decoded again."""
+    def picture(self, fingerprint: Fingerprint) -> Picture | None:
+        """None if it is not kept and cannot be decoded again."""
         if picture := self.feed.kept(fingerprint.index):
             self._replay.rest(fingerprint.origin)
-        elif replay and (picture := self._replay.picture(fingerprint, self.live)):
+        elif picture := self._replay.picture(fingerprint, self.live):
             self.feed.keep(fingerprint.index, picture)
         return picture
 

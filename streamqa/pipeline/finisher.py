@@ -2,38 +2,19 @@
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from streamqa.align.events import Event, Place
 from streamqa.metrics.registry import METRICS
-from streamqa.metrics.scoring import score_pair
 from streamqa.pipeline.dips import DipWatch
-from streamqa.pipeline.follower import Job
-from streamqa.pipeline.levels import LevelWatch, measure_levels
+from streamqa.pipeline.jobs import Done
+from streamqa.pipeline.levels import LevelWatch
 from streamqa.pipeline.notes import Notes
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.results import FrameResult
 
 _VMAF_CHUNK_FRAMES = 12  # results, and their pictures, wait for this many
 _MOST_WAITING = 100
-
-
-@dataclass(frozen=True, slots=True)
-class Done:
-    result: FrameResult
-    place: Place
-    scored: bool = False
-    levels: tuple[float, float, float] | None = None
-
-
-def work(job: Job, metrics: tuple[str, ...]) -> Done:
-    """A worker's part."""
-    if job.make_pair is None:
-        return Done(job.result, job.place)
-    pair = job.make_pair()
-    scores = score_pair(pair.reference, pair.output, metrics) if job.scored else {}
-    levels = measure_levels(pair.reference.planes, pair.output.planes) if job.measures_levels else None
-    return Done(replace(job.result, scores=scores, pair=pair), job.place, job.scored, levels)
 
 
 class Finisher:

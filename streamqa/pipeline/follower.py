@@ -2,8 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 from streamqa.align.aligner import Aligner
 from streamqa.align.blind import BlindAligner
@@ -13,28 +12,20 @@ from streamqa.align.events import REFERENCE, Event, Place
 from streamqa.align.lock import Seeker
 from streamqa.align.timeline import Interrupted, Timeline, Track
 from streamqa.errors import StreamqaError
-from streamqa.metrics.registry import METRICS, check_size
-from streamqa.pipeline import levels
+from streamqa.metrics.registry import check_size
 from streamqa.pipeline.coverage import Coverage, warn_of_flaws
 from streamqa.pipeline.feed import Feed
 from streamqa.pipeline.input_events import PictureEvents
+from streamqa.pipeline.jobs import Job, Planner
 from streamqa.pipeline.notes import Notes
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.pace import Pace
 from streamqa.pipeline.prepare import Preparer
-from streamqa.pipeline.results import FrameResult, OutputStatus, Pair
+from streamqa.pipeline.results import OutputStatus
 
+_UNCERTAIN = "uncertain"
 _IDLE_SECONDS = 0.05
 _HOPELESS_SECONDS = 120.0  # of a file beyond the longest delay without one match
-
-
-@dataclass(frozen=True, slots=True)
-class Job:
-    result: FrameResult
-    place: Place
-    make_pair: Callable[[], Pair] | None = None
-    scored: bool = False
-    measures_levels: bool = False
 
 
 class Follower:
@@ -51,15 +42,12 @@ class Follower:
         self._preparer = Preparer(*self._subscriptions, options.downsample, self.notes)
         self._aligner: Aligner | BlindAligner | None = None
         self._coverage = Coverage()
+        self._planner = Planner(options, self._preparer, self._coverage, self.pace)
         self._picture_events = PictureEvents(REFERENCE), PictureEvents(name)
-        self._passed: list[int | None] = [None, None]  # the last frame of each input whose events were told
         self._place: Place | None = None
         self._start_time: float | None = None
         self._reached_duration = False
         self._given_up = False
-        self._turn: int | None = None
-        self._next_levels_time = 0.0
-        self._needs_motion = any(METRICS[name].needs_motion for name in options.metrics)
 
     def advance(self) -> Iterator[Job | Event]:
         aligner = self._aligner = self._aligner or self._choose_aligner()
@@ -109,19 +97,22 @@ class Follower:
         for subscription in self._subscriptions:
             subscription.close()
 
-    def check_measured(self) -> None:
-        """Refuse to call it a result if nothing was really compared."""
+    def failure(self) -> str:
+        """Why nothing was really compared; empty if something was."""
         coverage, (reference, output) = self._coverage, (feed.source.label for feed in self.feeds)
         if not coverage.frames and self._options.start and not self._live:
-            raise StreamqaError(f"{output}: it ends at {self.feeds[1].meter.seconds:.2f} s, before the start")
-        by_chance = (
-            isinstance(self._aligner, Aligner) and not self._aligner.was_certain and coverage.foreign > coverage.matched
+            return f"{output}: it ends at {self.feeds[1].meter.seconds:.2f} s, before the start"
+        unsure = isinstance(self._aligner, Aligner) and not self._aligner.was_certain
+        if coverage.matched and not (unsure and coverage.foreign > coverage.matched):
+            return ""
+        return (
+            f"{output} has no picture in common with {reference}; if they are more than "
+            f"{self._options.max_delay:g} s apart try --max-delay, or pair them as they come with --align index"
         )
-        if not coverage.matched or by_chance:
-            raise StreamqaError(
-                f"{output} has no picture in common with {reference}; if they are more than "
-                f"{self._options.max_delay:g} s apart try --max-delay, or pair them as they come with --align index"
-            )
+
+    @property
+    def has_matches(self) -> bool:
+        return self._coverage.matched > 0
 
     def status(self) -> OutputStatus:
         aligned = self._aligner is not None and self._aligner.aligned and all(feed.up for feed in self.feeds)
@@ -151,10 +142,13 @@ class Follower:
         self.pace.update()
         if not aligner.aligned:
             self.pace.forget_delay()
-            self._passed = [None, None] if aligner.idle else self._passed
         if aligner.idle or not all(feed.up for feed in self.feeds):
             for events in self._picture_events:
                 yield from events.close()
+        if isinstance(aligner, Aligner) and aligner.aligned and not (aligner.tracker and aligner.tracker.certain):
+            self.notes.warn("the lock is uncertain: too little moves to tell the delay", _UNCERTAIN)
+        else:
+            self.notes.withdraw(_UNCERTAIN)
         if aligner.idle:
             for feed, track in zip(self.feeds, self._tracks, strict=True):
                 if feed.live and not feed.up and feed.is_drained:
@@ -174,67 +168,14 @@ class Follower:
                 self._reached_duration = True
             elif item.place.time >= start:
                 yield from self._input_events(item)
-                yield self._job(item)
+                yield self._planner.plan(item)
 
     def _input_events(self, decision: Decision) -> Iterator[Event]:
         self._place = decision.place
-        for side, pick in enumerate((decision.due, decision.output)):
-            track, passed = self._tracks[side], self._passed[side]
-            frames = []
-            if pick is not None and (passed is None or pick.frame.index > passed):
-                first = pick.frame.index if passed is None else max(passed + 1, track.first)
-                frames = [
-                    *track.frames[max(first - track.first, 0) : max(pick.frame.index - track.first, 0)],
-                    pick.frame,
-                ]
-                self._passed[side] = pick.frame.index
-            yield from self._picture_events[side].passing(frames, decision.place)
-
-    def _job(self, decision: Decision) -> Job:
-        place, due, matched = decision.place, decision.due, decision.status == "matched"
-        wanted = matched and self._is_turn_of(decision)
-        self._coverage.count(decision)
-        if self._live and (matched or (self.pace.delay is None and decision.status != "foreign")):
-            self.pace.note_delay(decision)
-        scored = wanted and self.pace.has_time_for(decision)
-        is_evidence = self._options.forever and not matched and due is not None and due.item != decision.ref_frame
-        make_pair = None
-        if scored or (matched and self._needs_motion) or (is_evidence and self.pace.has_time_for(decision)):
-            make_pair = self._preparer.prepare(decision, replay=True)
-        self._coverage.unavailable += scored and make_pair is None
-        scored = scored and make_pair is not None
-        measures_levels = (scored and abs(place.time - self._next_levels_time) >= levels.INTERVAL_SECONDS) or (
-            scored and self._coverage.matched == 1
-        )
-        if measures_levels:
-            self._next_levels_time = place.time
-        result = FrameResult(
-            self.name,
-            place.frame,
-            place.time,
-            decision.status,
-            decision.ref_frame,
-            due.time if due and due.item == decision.ref_frame else None,
-            dropped=decision.dropped,
-            skipped=wanted and not scored,
-            coded_bytes=0
-            if decision.output.item & decision.output.scan.split
-            else decision.output.frame.origin.coded_bytes,
-            arrival=place.arrival,
-            delay=self.pace.delay if self._live else None,
-        )
-        comparable = due is not None and due.frame.origin.look.transfer == decision.output.frame.origin.look.transfer
-        return Job(
-            result, place, make_pair, scored, measures_levels and comparable and not decision.output.frame.damaged
-        )
-
-    def _is_turn_of(self, decision: Decision) -> bool:
-        """One frame in so many, counted along the reference, so that all outputs score the same ones."""
-        assert decision.due is not None
-        period = max(decision.place.period, decision.due.frame.period / (1 + decision.due.scan.split))
-        turn, last = math.floor((decision.due.time / period + 0.25) / self._options.every), self._turn
-        self._turn = turn
-        return self._options.every == 1 or turn != last
+        for events, track, pick in zip(
+            self._picture_events, self._tracks, (decision.due, decision.output), strict=True
+        ):
+            yield from events.passing(track, pick.frame if pick else None, decision.place)
 
     def _warn_of_pairing(self) -> None:
         aligner, notes = self._aligner, self.notes

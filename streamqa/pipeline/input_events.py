@@ -1,14 +1,15 @@
 """Events of the inputs themselves, placed on an output's timeline."""
 
 import time
-from collections.abc import Iterable
 from dataclasses import replace
 
 from streamqa.align.events import Event, Place, Spell
 from streamqa.align.fingerprint import Fingerprint
+from streamqa.align.timeline import Track
 from streamqa.pipeline.scout import Origin
 
 _ERRORS_APART_SECONDS = 1.0  # closer ones are one event
+_LONGEST_SKIP_FRAMES = 50
 _START_SECONDS = 5.0  # for a live input to come up before it counts as lost
 
 
@@ -19,17 +20,26 @@ class PictureEvents:
         self._input = input_name
         self._errors: Spell | None = None
         self._last_error_time = 0.0
+        self._passed = -1
         self._origin: Origin | None = None
 
-    def passing(self, frames: Iterable[Fingerprint], place: Place) -> list[Event]:
+    def passing(self, track: Track, reached: Fingerprint | None, place: Place) -> list[Event]:
         events = self.close() if place.time - self._last_error_time > _ERRORS_APART_SECONDS else []
-        for frame in frames:
+        for frame in self._newly_passed(track, reached) if reached else ():
             before, self._origin = self._origin, frame.origin
             if before and (change := _changes(before, frame.origin)):
                 events.append(place.event("format_change", 1, self._input, change))
             if frame.origin.error:
                 events += self.error(place)
         return events
+
+    def _newly_passed(self, track: Track, reached: Fingerprint) -> list[Fingerprint]:
+        """Those that a drop skipped count too, but not what went by during a search."""
+        passed, self._passed = self._passed, max(self._passed, reached.index)
+        if reached.index <= passed:
+            return []
+        first = passed + 1 if passed >= 0 and reached.index - passed < _LONGEST_SKIP_FRAMES else reached.index
+        return [*track.frames[max(first - track.first, 0) : max(reached.index - track.first, 0)], reached]
 
     def error(self, place: Place) -> list[Event]:
         self._errors = self._errors or Spell(place, "decode_error", self._input)

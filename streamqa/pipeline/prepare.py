@@ -30,13 +30,13 @@ class Preparer:
         self._setup: Setup | None = None
         self.finds_region = True
 
-    def prepare(self, decision: Decision, replay: bool) -> Callable[[], Pair] | None:
+    def prepare(self, decision: Decision) -> Callable[[], Pair] | None:
         """What is left to do, which any thread may run; None if a picture is not to be had."""
         assert decision.due is not None
         picks = decision.due, decision.output
         ref_side, out_side = self._sides
-        reference = ref_side.render(picks[0], replay)
-        output = reference and out_side.render(picks[1], replay)
+        reference = ref_side.render(picks[0])
+        output = reference and out_side.render(picks[1])
         if reference is None or output is None:
             return None
         matched = decision.status == "matched"
@@ -78,12 +78,12 @@ class _Side:
         self._subscription = subscription
         self._deinterlacer = Deinterlacer()
 
-    def render(self, pick: Pick, replay: bool) -> tuple[Picture, Planes] | None:
+    def render(self, pick: Pick) -> tuple[Picture, Planes] | None:
         fetch, first_field = self._subscription.picture, pick.scan.first_field
         if pick.field is None or first_field is None:
-            picture = fetch(pick.frame, replay)
-            return picture and (picture, picture.planes)
-        before, own, after = (fetch(frame, replay) for frame in (pick.neighbours[0], pick.frame, pick.neighbours[1]))
+            picture = fetch(pick.frame)
+            return (picture, picture.planes) if picture else None
+        before, own, after = (fetch(frame) for frame in (pick.neighbours[0], pick.frame, pick.neighbours[1]))
         if own is None:
             return None
         frames = (before or own).planes, own.planes, (after or own).planes
@@ -116,8 +116,10 @@ class _Placement:
         jumped = error > 2 * self._usual_error + 0.3 and self._since_check > _SOONEST_CHECK_FRAMES
         self._usual_error += (error - self._usual_error) * (1 if jumped else 0.1)
         if jumped or 0 < self._interval <= self._since_check:
-            lumas = (picture.planes[picture.model == "rgb"] for picture in (reference, output))
-            found = find_region(*lumas, 2.0**reference.bits - 1, view, self._region)
+            first, second = (
+                picture.planes[picture.model == "rgb"] for picture in (reference, output)
+            )  # luma, or green
+            found = find_region(first, second, 2.0**reference.bits - 1, view, self._region)
             is_whole = found is not None and (found.reference, found.output) == ((0, 0, *sizes[0]), (0, 0, *sizes[1]))
             if found is None:
                 self._interval = _SOONEST_CHECK_FRAMES

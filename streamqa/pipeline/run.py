@@ -18,18 +18,19 @@ from streamqa.media.source import Source
 from streamqa.metrics.planes import Planes
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.feed import Feed
-from streamqa.pipeline.finisher import Done, Finisher, work
-from streamqa.pipeline.follower import Follower, Job
+from streamqa.pipeline.finisher import Finisher
+from streamqa.pipeline.follower import Follower
 from streamqa.pipeline.input_events import LossEvents
 from streamqa.pipeline.inputs import Input, open_inputs
+from streamqa.pipeline.jobs import Done, Job, work
 from streamqa.pipeline.options import MAX_OUTPUTS, Options
 from streamqa.pipeline.packet_supply import FilePackets, LivePackets
 from streamqa.pipeline.pulse import WAIT_SECONDS, Pulse, Stopped
 from streamqa.pipeline.results import FrameResult, InputStatus, OutputStatus, RunStatus
 from streamqa.pipeline.warm_up import warm_up
 
-# Pictures kept per output. The reference's must span the first lock, which looks 12 frames past a probe of 16.
-_REFERENCE_WINDOW, _OUTPUT_WINDOW = 34, 22
+# Pictures kept per output. They are most of a run's memory; a doubt that outlasts them costs a second decoding.
+_REFERENCE_WINDOW, _OUTPUT_WINDOW = 24, 16
 _MOST_DECODER_THREADS = 8
 _LOST_FOR_GOOD_SECONDS = 10.0  # a one-off run does not wait for ever
 _JOIN_SECONDS = 2.0
@@ -133,8 +134,7 @@ class Pipeline:
         for _, _, loss in losses:
             yield from loss.close()
         if not (self._interrupted or self._options.forever):
-            for follower in self._followers:
-                follower.check_measured()
+            self._refuse_if_nothing_was_measured()
 
     def status(self) -> RunStatus:
         followers = self._followers
@@ -156,6 +156,14 @@ class Pipeline:
 
     def latest_picture(self, input_name: str) -> Planes | None:
         return self._named(input_name).latest
+
+    def _refuse_if_nothing_was_measured(self) -> None:
+        """One unrelated output does not cost the others their results, unless chance gave it misleading scores."""
+        failed = [follower for follower in self._followers if follower.failure()]
+        for follower in failed:
+            if len(failed) == len(self._followers) or follower.has_matches:
+                raise StreamqaError(follower.failure())
+            follower.notes.warn(follower.failure())
 
     def _named(self, input_name: str) -> Feed:
         return self._feeds[[REFERENCE, *self._names].index(input_name)]

@@ -328,3 +328,10 @@ def test_start_duration_and_every(tmp_path, bikes):
     assert outcome.time_events == [("drop", 69, 1)]
     assert sum(map(bool, outcome.scores)) == 11
     assert outcome.warnings == ""
+
+
+def test_one_unrelated_output_does_not_cost_the_other_its_result(bikes, bunny):
+    unrelated, itself = measure_all(bikes, bunny, bikes)
+    itself.assert_frame_for_frame(250)
+    assert set(unrelated.statuses) == {"foreign"}
+    assert "no picture in common" in unrelated.warnings

@@ -1,0 +1,98 @@
+"""Turns a frame's errors into the cost of each thing that it may be."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from streamqa.align.compare import ALIKE, FLOOR, Grid, change, cost, likeness, moves_apart
+from streamqa.align.fingerprint import is_black
+from streamqa.align.noise import Errors, Noise
+from streamqa.align.path import HOLD_TOLL, PENALTY, Evidence
+from streamqa.align.timeline import Timeline
+
+_BLACK_ERROR = 40.0  # squared levels by which the reference must differ from black
+_ALIEN_ERROR = 20.0  # under this, pictures without a common edge are merely flat
+_ALIEN_VOTE = 0.55 * PENALTY  # so that it takes three such frames in a row; fewer are damage, and get their score
+_DAMAGED_TRUST = 0.1
+# Tuned with the path's constants.
+_STARVED_ERROR = 25.0
+_STARVED_SHARE = 0.05  # of the picture's variance, for dark scenes
+_LEAST_TRUST = 0.15
+_STILLNESS_WEIGHT = 0.5
+_STILLNESS_THRESHOLD = 1.0
+
+
+class Weigher:
+    def __init__(self, reference: Timeline, noise: Noise) -> None:
+        self._reference, self._noise = reference, noise
+        self._misfits: deque[tuple[Grid, np.ndarray]] = deque(maxlen=8)  # frames that fit nothing, and what was due
+        self.previous: tuple[Grid, int] | None = None  # the frame before, and the item that was due then
+
+    def weigh(self, errors: Errors, due: int, black: bool, damaged: bool, at_an_end: bool) -> Evidence:
+        """`at_an_end`: the output has yet to enter the reference, or has shown all of it."""
+        outside = cost(2 * self._noise.robust + 0.1)
+        if errors.best is None:
+            return Evidence({}, outside, outside, outside if black else None)
+        if black and not damaged:
+            return self._weigh_black(errors, outside)
+        least = cost(errors.robust[errors.best])
+
+        def showing(trust: float) -> dict[int, float]:
+            return {item: least + trust * (cost(error) - least) for item, error in errors.robust.items()}
+
+        if at_an_end and not errors.is_sharp():
+            outside = min(outside, least - HOLD_TOLL)  # what lies beyond the reference may resemble some of it
+        if explained := self._noise.explains(errors):
+            self._misfits.clear()
+        if damaged:  # concealment copies earlier pictures, which looks just like a freeze or a lag
+            return Evidence(showing(_DAMAGED_TRUST * errors.is_sharp()), least + PENALTY, outside, holding=None)
+        if not explained:  # no frame stands out: coast, unless it is not the programme at all
+            foreign = least + (self._vote_for_programme(errors, due) if self._is_alike(errors) else -_ALIEN_VOTE)
+            return Evidence(showing(0), foreign, min(outside, foreign), holding=None)
+        trust = _trust(errors)
+        return Evidence(showing(trust), least + PENALTY, outside, holding=trust * self._holding(errors.grid, due))
+
+    def _is_alike(self, errors: Errors) -> bool:
+        bests = {min(kind, key=kind.__getitem__) for kind in (errors.robust, errors.plain)}
+        grids = self._reference.grids(bests).values()
+        return errors.least < _ALIEN_ERROR or any(likeness(errors.grid, grid) >= ALIKE for grid in grids)
+
+    def _vote_for_programme(self, errors: Errors, due: int) -> float:
+        """For a frame of the right scene that fits badly: above 0 if it is spoilt, below if from another time."""
+        if errors.least < 8 * self._noise.plain or (expected := self._reference.grid(due)) is None:
+            return 0.05 * PENALTY
+        self._misfits.append((errors.grid, expected))
+        if len(self._misfits) < 3:  # too soon to see motion, and foreign frames must be able to start at the cut
+            return -0.1 * PENALTY
+        outputs, references = map(list, zip(*self._misfits, strict=True))
+        return (-0.3 if moves_apart(outputs, references, errors.least) else 0.3) * PENALTY
+
+    def _weigh_black(self, errors: Errors, outside: float) -> Evidence:
+        """Levels count here: a flat grey reference is not black."""
+        black, cells, mask = cost(max(_BLACK_ERROR, 4 * self._noise.plain)), errors.grid.cells, errors.grid.mask
+        showing = {}
+        for item, grid in self._reference.grids(errors.robust).items():
+            error = 0.0 if is_black(grid) else max(errors.robust[item], change(cells * mask, grid * mask))
+            showing[item] = min(cost(max(error, _BLACK_ERROR / 2)), black + 2 * PENALTY)
+        return Evidence(showing, black + 2 * PENALTY, outside, black)
+
+    def _holding(self, grid: Grid, due: int) -> float:
+        """A picture that stands still while the reference moves is a repeat, even if coding noise hides of what."""
+        if self.previous is None:
+            return 0.0
+        before, now = self._reference.grid(self.previous[1]), self._reference.grid(due)
+        if before is None or now is None or before is now:
+            return 0.0
+        unseen = FLOOR + 0.5 * self._noise.robust  # motion that an encoder at this quality may not bother with
+        stillness = math.log((change(before, now) + unseen) / (change(self.previous[0].cells, grid.cells) + unseen))
+        return -_STILLNESS_WEIGHT * min(max(stillness - _STILLNESS_THRESHOLD, -1.0), 3.0)
+
+
+def _trust(errors: Errors) -> float:
+    """A starved encoder's pictures really do lag and leap, so the worse the best fit, the less it proves."""
+    error = min(errors.robust.values())
+    if error < 2:
+        return 1.0
+    starved = min(_STARVED_ERROR, _STARVED_SHARE * float(errors.grid.cells.var()) + 2)
+    return _LEAST_TRUST + (1 - _LEAST_TRUST) / (1 + (error / starved) ** 2)
