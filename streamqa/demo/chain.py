@@ -1,4 +1,4 @@
-"""A live chain in one thread: the programme, three real encoders, delay lines and loopback UDP."""
+"""A live chain: the programme, three real encoders, delay lines and loopback UDP."""
 
 import itertools
 import json
@@ -10,7 +10,7 @@ from collections import deque
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Self
 
 import numpy as np
@@ -22,7 +22,11 @@ from streamqa.media.encode import Encoder
 HOST = "127.0.0.1"
 DATAGRAM_BYTES = 7 * 188
 LOST_SHARE = 0.04
+_AHEAD_FRAMES = 2 * RATE  # encoded early, so that a busy moment, such as a browser starting, does not delay the wire
 _LONGEST_CATCHING_UP_SECONDS = 2.0  # after a longer stall, such as Ctrl-Z, the programme resumes where it was
+
+
+_Coded = tuple[bytes, Fault | None]  # one frame, and the fault that it suffers
 
 
 @dataclass(frozen=True)
@@ -45,24 +49,25 @@ class _Link:
         self._encoder = Encoder(
             self._coded.extend, (programme.width, programme.height), RATE, feed.bitrate, feed.preset
         )
-        self._line: deque[tuple[bytes, Fault | None]] = deque([(b"", None)] * round(feed.delay_seconds * RATE))
+        self._line: deque[_Coded] = deque([(b"", None)] * round(feed.delay_seconds * RATE))
         self._chance = random.Random(1)
 
-    def step(self, frame: int, picture: np.ndarray, due: tuple[Fault, int] | None, out: socket.socket) -> Fault | None:
-        """Encode this frame and send the one whose delay is over. Returns the fault that the one sent suffers."""
+    def encode(self, frame: int, picture: np.ndarray, due: tuple[Fault, int] | None) -> _Coded:
+        """Put this frame into the delay line, and take out the one whose delay is over."""
         fault = None
         if due and due[0].output == self.feed.name:
             fault, picture = due[0], due[0].spoil(self._programme, frame, frame - due[1] - 1)
         self._encoder.write(picture)
         self._line.append((bytes(self._coded), fault))
         self._coded.clear()
-        coded, fault = self._line.popleft()
+        return self._line.popleft()
+
+    def send(self, coded: bytes, fault: Fault | None, out: socket.socket) -> None:
         lost_share = {"decode_error": LOST_SHARE, "input_lost": 1.0}.get(fault.kind if fault else "", 0.0)
         for start in range(0, len(coded), DATAGRAM_BYTES):
             if self._chance.random() >= lost_share:
                 with suppress(OSError):  # a full buffer is just more loss
                     out.sendto(coded[start : start + DATAGRAM_BYTES], (HOST, self.port))
-        return fault
 
     def close(self) -> None:
         self._encoder.close()
@@ -77,15 +82,18 @@ class Chain:
         self.programme = Programme()
         self._links = [_Link(feed, self.programme, port) for feed, port in zip(FEEDS, _free_ports(), strict=True)]
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="streamqa-demo")
+        self._ready: SimpleQueue[list[_Coded]] = SimpleQueue()
+        self._threads = [threading.Thread(target=job, name="streamqa-demo") for job in (self._encode, self._send)]
 
     def __enter__(self) -> Self:
-        self._thread.start()
+        for thread in self._threads:
+            thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stopping.set()
-        self._thread.join()
+        for thread in self._threads:
+            thread.join()
 
     def configuration(self, state_dir: Path) -> str:
         """TOML for a daemon that watches this chain."""
@@ -94,21 +102,32 @@ class Chain:
         channel = ["[[channel]]", 'name = "demo"', reference, "max_delay = 10", "[channel.outputs]", *outputs]
         return "\n".join(storage + channel)
 
-    def _run(self) -> None:
+    def _encode(self) -> None:
         with ExitStack() as stack:
-            out = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
             links = [stack.enter_context(closing(link)) for link in self._links]
-            due, showing, scheduled_frames = time.monotonic(), set[Fault](), 0
+            scheduled_frames = 0
             for frame in itertools.count():
-                due = max(due + 1 / RATE, time.monotonic() - _LONGEST_CATCHING_UP_SECONDS)
-                if self._stopping.wait(due - time.monotonic()):
-                    return
-                picture, next_fault = self.programme.picture(frame), fault_at(scheduled_frames)
+                while self._ready.qsize() >= _AHEAD_FRAMES and not self._stopping.is_set():
+                    self._stopping.wait(1 / RATE)
+                if self._stopping.is_set():
+                    break
+                picture, fault = self.programme.picture(frame), fault_at(scheduled_frames)
                 scheduled_frames += self.injecting
-                sent = {fault for link in links if (fault := link.step(frame, picture, next_fault, out))}
-                for fault in sent - showing:
-                    self.injected.put(fault)
-                showing = sent
+                self._ready.put([link.encode(frame, picture, fault) for link in links])
+
+    def _send(self) -> None:
+        with socket.socket(type=socket.SOCK_DGRAM) as out:
+            due, showing = time.monotonic(), set[Fault]()
+            while not self._stopping.wait(due - time.monotonic()):
+                due = max(due + 1 / RATE, time.monotonic() - _LONGEST_CATCHING_UP_SECONDS)
+                with suppress(Empty):
+                    frames = self._ready.get(timeout=1)
+                    for link, (coded, fault) in zip(self._links, frames, strict=True):
+                        link.send(coded, fault, out)
+                    faults = {fault for _, fault in frames if fault}
+                    for fault in faults - showing:
+                        self.injected.put(fault)
+                    showing = faults
 
 
 def _free_ports() -> list[int]:

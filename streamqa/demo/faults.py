@@ -6,7 +6,7 @@ import numpy as np
 
 from streamqa.demo.programme import RATE, Programme
 
-FIRST_SECONDS = 6
+FIRST_SECONDS = 4
 EVERY_SECONDS = 20  # the outputs take turns, so the faults of each are far enough apart to be separate incidents
 _BLOCK_PIXELS = 6  # divides both sides of the picture
 
