@@ -65,9 +65,9 @@ class Watch:
         for sample in (sample for sample in self.samples.all if sample.name == "streamqa_aligned"):
             labels, name = sample.labels, "/".join(sample.labels.values())
             if self.samples.value("frame_score_count", **labels) != before.value("frame_score_count", **labels):
-                self._last_scored[name] = now
+                self._last_scored[name] = time.monotonic()  # at the latest: the scrape may have been slow
             has_score = self.samples.values("score", **labels)
-            if has_score and now - self._last_scored.setdefault(name, now) > WINDOW + 1.5:
+            if has_score and now - self._last_scored.setdefault(name, now) > WINDOW + 0.1:
                 yield f"{name} shows a stale score"
             if (has_score or sample.value) and not self.samples.value("channel_up", channel=labels["channel"]):
                 yield f"{name} shows a score or a lock while its process is down"

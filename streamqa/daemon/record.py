@@ -45,6 +45,7 @@ class ChannelRecord:
         self._histories: dict[str, History] = defaultdict(History)
         self._latest: Snapshot | None = None
         self._received = 0.0
+        self._scored: dict[str, float] = {}  # when word last came of a scored frame, by output
         self._absence = STARTING  # why there is no snapshot
 
     def reconfigure(self, config: ChannelConfig) -> None:
@@ -62,6 +63,7 @@ class ChannelRecord:
             self._totals.update(snapshot.counts)
             for output, scores in snapshot.fresh_scores.items():
                 self._histories[output].add(time.time(), scores)
+                self._scored[output] = self._received
 
     def lose(self, reason: str) -> None:
         with self._lock:
@@ -74,12 +76,19 @@ class ChannelRecord:
     def view(self) -> ChannelView:
         with self._lock:
             problem = self._problem()
-            snapshot = _blank(self._config, self._latest) if problem or not self._latest else self._latest
+            snapshot = _blank(self._config, self._latest) if problem or not self._latest else self._expire(self._latest)
             return ChannelView(self._config, snapshot, self._totals.copy(), problem)
 
     def history(self, output: str) -> dict[str, object]:
         with self._lock:
             return self._histories[output].as_json(time.time(), self._config.options.metrics)
+
+    def _expire(self, snapshot: Snapshot) -> Snapshot:
+        """A snapshot that is late in coming must not keep scores past their window."""
+        oldest = self._clock() - self._config.window
+        scores = {name: each for name, each in snapshot.scores.items() if self._scored.get(name, oldest) > oldest}
+        standings = tuple(each for each in snapshot.standings if {each.output, each.baseline} <= scores.keys())
+        return replace(snapshot, scores=scores, standings=standings)
 
     def _problem(self) -> str:
         if self._latest is None:

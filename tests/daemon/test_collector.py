@@ -103,6 +103,17 @@ def test_a_channel_that_is_not_running_shows_nothing_stale(chain, fault):
     assert (channel["state"], channel["outputs"][0]["scores"], channel["comparisons"]) == ("down", {}, [])
 
 
+def test_scores_leave_on_time_though_the_next_snapshot_is_late(chain):
+    chain.report(frame("a", 0), frame("b", 0))
+    chain.clock.now += 9
+    chain.report(frame("b", 1))
+    assert chain.scrape().values("win_ratio")
+    chain.clock.now += 2
+    samples = chain.scrape()
+    assert (samples.values("score", output="a"), samples.values("win_ratio")) == ([], [])
+    assert samples.values("score", output="b")
+
+
 def test_counters_run_on_through_a_restart_and_a_reload(chain):
     chain.report(frame("a", 0))
     chain.record.lose("its process ended")
