@@ -137,7 +137,7 @@ class Server:
             writer.transport.abort()
 
     def _make_way(self) -> None:
-        """A client that waits for its answer is not idle. If most do, the last in line goes, and a scrape last of all."""
+        """A client that waits for its answer is not idle. If most wait, the newest goes, but not a scrape."""
         if len(self._waiting) < MAX_WAITING:
             writer = next(writer for writer in self._clients if writer not in self._waiting)
         else:
