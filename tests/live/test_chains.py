@@ -14,7 +14,7 @@ import pytest
 
 from streamqa.media.decoder import Decoder
 from streamqa.media.source import parse_source
-from streamqa.pipeline import finisher
+from streamqa.pipeline import jobs
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.results import Event
 from streamqa.pipeline.run import Pipeline
@@ -263,7 +263,7 @@ def slow_down(owner, name):
 
 @situation
 def scoring_cannot_keep_up(folder, clips):
-    slow_down(finisher, "score_pair")
+    slow_down(jobs, "score_pair")
     with chain(clips.reference, clips.output, 1) as (watched, _, _):
         watched.locks(1, 3 + LOCK_SECONDS)
         watched.next_frames(150, 20)
