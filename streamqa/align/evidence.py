@@ -19,8 +19,8 @@ _DAMAGED_TRUST = 0.1
 _STARVED_ERROR = 25.0
 _STARVED_SHARE = 0.05  # of the picture's variance, for dark scenes
 _LEAST_TRUST = 0.15
-_STILLNESS_WEIGHT = 0.5
-_STILLNESS_THRESHOLD = 1.0
+_STILLNESS_WEIGHT = 1.0
+_STILLNESS_THRESHOLD = 0.7
 
 
 class Weigher:
