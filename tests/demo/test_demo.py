@@ -13,6 +13,10 @@ from tests.footage import run_streamqa
 from tests.senders import HOST, free_port, wait_until
 
 
+def ended_incidents(url):
+    return [incident for incident in json.loads(fetch(f"{url}/api/incidents"))["incidents"] if not incident["ongoing"]]
+
+
 @pytest.mark.live
 def test_the_demo_locks_finds_its_own_fault_and_leaves_nothing_behind(tmp_path):
     url = f"http://{HOST}:{free_port()}"
@@ -21,7 +25,7 @@ def test_the_demo_locks_finds_its_own_fault_and_leaves_nothing_behind(tmp_path):
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=no_tools) as demo:
         try:
             wait_until(lambda: answers(f"{url}/healthz"), 30)
-            (incident,) = wait_until(lambda: json.loads(fetch(f"{url}/api/incidents"))["incidents"], 90)
+            (incident,) = wait_until(lambda: ended_incidents(url), 90)
             high, low = json.loads(fetch(f"{url}/api/channels"))["channels"][0]["outputs"]
             children = psutil.Process(demo.pid).children(recursive=True)
         finally:
