@@ -53,7 +53,7 @@ class Landscape:
     def thumbnails(self, frame: int, coded: bool) -> np.ndarray:
         if frame < 0:
             return self._slate * (frame == _SLATE)
-        y, x = (int(650 + 600 * wave(frame / 400) + 40 * wave(frame / 101)) for wave in (math.sin, math.cos))
+        y, x = (int(650 + 600 * wave(frame / 250) + 40 * wave(frame / 61)) for wave in (math.sin, math.cos))
         return (self._coded if coded else self._clean)[:, y : y + THUMB_SHAPE[0], x : x + THUMB_SHAPE[1]].copy()
 
 
@@ -155,6 +155,8 @@ def simulate(seconds: float, rate: float, fault_seconds: float, folder: Path, wr
             item = told if isinstance(told, Event) else _result(told, world, counts)
             if isinstance(item, Event) and not item.active:
                 found = item.kind, item.frame, item.frames
+                if found not in world.faults:
+                    print(f"false event {found}; expected {world.faults}", flush=True)
                 counts["true events" if found in world.faults else "false events"] += 1
                 world.faults = [fault for fault in world.faults if fault != found]
             tally.add(item)

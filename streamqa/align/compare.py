@@ -14,9 +14,11 @@ if TYPE_CHECKING or COMPILING:
 
 # Squared levels that no comparison goes under: thumbnails are rounded, and a clean encode is never exact.
 FLOOR = 0.15
-ALIKE = 0.3  # likeness; between unrelated footage and x264 CRF 46, on the tuning clips of benchmarks/pairing.py
+ALIKE = 0.22  # likeness: the unrelated clips of benchmarks/pairing.py reach 0.13, and their worst encodes 0.25
+PLAINLY_ALIKE = 0.6
 _OTHER_TIME_SHARE = 0.05  # of the picture's variance; x264 CRF 46 leaves about 0.03 in a well-lit scene
-_CLEAR_MOTION = 2.0  # squared levels a frame
+_CLEAR_MOTION = 10.0  # squared levels
+MOST_GRAIN = 25.0  # more than this from frame to frame is fast motion
 _SOFTEST = 80.0  # or an overlay would raise the noise, and the noise its weight
 _GAIN_LIMIT = 2.0
 _BAR_LEVEL = 3.0
@@ -60,12 +62,12 @@ def likeness(output: Grid, candidate: np.ndarray) -> float:
     lit = output.mask * (np.maximum(output.cells, candidate) > _BAR_LEVEL)  # any two programmes share their black bars
     edges = _edge_likeness(output.cells, lit, candidate)
     own, other = output.cells[lit > 0], candidate[lit > 0]
-    if edges > 2 * ALIKE or len(own) < 2:
+    if edges > PLAINLY_ALIKE or len(own) < 2:
         return edges
     # A starved encoder wipes the edges from a plain scene, and leaves only its broad shapes.
     own, other = own - own.mean(), other - other.mean()
     explained = float(own @ other) ** 2 / (float(own @ own) * float(other @ other) + 1.0)
-    return edges + ALIKE * min(max((explained - 0.55) / 0.35, 0.0), 1.0)
+    return edges + 0.3 * min(max((explained - 0.5) / 0.35, 0.0), 1.0)
 
 
 def moves_apart(outputs: list[Grid], references: list[np.ndarray], error: float) -> bool:
@@ -75,10 +77,11 @@ def moves_apart(outputs: list[Grid], references: list[np.ndarray], error: float)
     """
     if len(outputs) < 2 or error < _OTHER_TIME_SHARE * float(references[0].var()):
         return False
-    own = np.diff([output.cells for output in outputs], axis=0).ravel()
-    wanted = (np.diff(references, axis=0) * outputs[0].mask).ravel()
-    motion = float(wanted @ wanted)
-    return motion > _CLEAR_MOTION * len(wanted) and abs(float(own @ wanted)) < 0.2 * motion
+    lag = len(outputs) // 2  # motion builds up over several frames, and grain does not
+    seen, sources = np.array([output.cells for output in outputs]), np.array(references) * outputs[0].mask
+    own, wanted = (seen[lag:] - seen[:-lag]).ravel(), (sources[lag:] - sources[:-lag]).ravel()
+    motion, grain = float(wanted @ wanted), min(change(sources[0], sources[1]), MOST_GRAIN)
+    return motion > (_CLEAR_MOTION + 2 * grain) * len(wanted) and abs(float(own @ wanted)) < 0.2 * motion
 
 
 def cost(error: float) -> float:

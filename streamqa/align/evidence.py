@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from streamqa.align.compare import ALIKE, FLOOR, Grid, change, cost, likeness, moves_apart
+from streamqa.align.compare import ALIKE, FLOOR, MOST_GRAIN, Grid, change, cost, likeness, moves_apart
 from streamqa.align.fingerprint import is_black
 from streamqa.align.noise import Errors, Noise
 from streamqa.align.path import HOLD_TOLL, PENALTY, Evidence
@@ -51,7 +51,12 @@ class Weigher:
             foreign = least + (self._vote_for_programme(errors, due) if self._is_alike(errors) else -_ALIEN_VOTE)
             return Evidence(showing(0), foreign, min(outside, foreign), holding=None)
         trust = _trust(errors)
-        return Evidence(showing(trust), least + PENALTY, outside, holding=trust * self._holding(errors.grid, due))
+        holding = self._holding(errors.grid, due)
+        shortfall = errors.robust.get(due, math.inf) - errors.robust[errors.best]
+        if (holding < 0 or shortfall) and shortfall < self._grain(due):
+            # An encoder that leaves the grain of a still scene uncoded has not frozen.
+            holding = cost(errors.robust[due]) - least
+        return Evidence(showing(trust), least + PENALTY, outside, holding=trust * holding)
 
     def _is_alike(self, errors: Errors) -> bool:
         bests = {min(kind, key=kind.__getitem__) for kind in (errors.robust, errors.plain)}
@@ -76,6 +81,14 @@ class Weigher:
             error = 0.0 if is_black(grid) else max(errors.robust[item], change(cells * mask, grid * mask))
             showing[item] = min(cost(max(error, _BLACK_ERROR / 2)), black + 2 * PENALTY)
         return Evidence(showing, black + 2 * PENALTY, outside, black)
+
+    def _grain(self, due: int) -> float:
+        """The error that the reference's own noise can explain. Unlike motion, it does not grow over two frames."""
+        grids = list(self._reference.grids(range(due, due - 3, -1) if due > 1 else range(due, due + 3)).values())
+        if len(grids) < 3:
+            return 0.0
+        over_one, over_two = change(grids[0], grids[1]), change(grids[0], grids[2])
+        return 1.3 * min(over_one, 2 * over_one - over_two, MOST_GRAIN)
 
     def _holding(self, grid: Grid, due: int) -> float:
         """A picture that stands still while the reference moves is a repeat, even if coding noise hides of what."""

@@ -5,7 +5,7 @@ from statistics import median
 
 import numpy as np
 
-from streamqa.align.compare import ALIKE, FLOOR, distances, likeness, moves_apart
+from streamqa.align.compare import ALIKE, FLOOR, PLAINLY_ALIKE, distances, likeness, moves_apart
 from streamqa.align.fingerprint import Fingerprint, sketch_of
 from streamqa.align.scans import scan_choices
 from streamqa.align.timeline import WHOLE, Scan, Timeline, Track
@@ -205,7 +205,7 @@ class Seeker:
                 lock, error = replace(trial, view=view), trial_error
         lock = self.judge(lock, move)
         plain = min(plain, self.judge(replace(lock, view=SAME), move), key=lambda lock: lock.error)
-        return lock if lock.error < _VIEW_MUST_EXPLAIN * plain.error and lock.likeness >= 2 * ALIKE else plain
+        return lock if lock.error < _VIEW_MUST_EXPLAIN * plain.error and lock.likeness >= PLAINLY_ALIKE else plain
 
     def _samples(self, lock: Lock) -> list[Sample]:
         reference, output = Timeline(self._reference), Timeline(self._output)

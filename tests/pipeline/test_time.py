@@ -217,6 +217,14 @@ def test_no_evidence_is_no_event(tmp_path, bikes, filters, crf):
     measure(reference, encode(reference, tmp_path / "out.mp4", crf=crf)).assert_frame_for_frame(250)
 
 
+@pytest.mark.parametrize(("strength", "crf"), [(6, 23), (12, 28), (12, 34), (25, 36)])
+def test_grain_that_the_encoder_leaves_out_is_no_freeze(tmp_path, bunny, strength, crf):
+    """The programme moves, so the lock is certain, and then rests on a grainy picture."""
+    filters = f"scale=256:144,tpad=stop=120:stop_mode=clone,noise=alls={strength}:allf=t"
+    reference = encode(bunny, tmp_path / "ref.mp4", filters, crf=8)
+    measure(reference, encode(reference, tmp_path / "out.mp4", "null", "-g", 50, crf=crf)).assert_frame_for_frame(180)
+
+
 def test_a_starved_public_encode():
     measure(CARPHONE, CARPHONE_STARVED).assert_frame_for_frame(120)
 
