@@ -25,6 +25,7 @@ from tests.senders import HOST, HlsSender, HttpSender, UdpSender, free_port, pro
 
 pytestmark = pytest.mark.live
 situation = SideBySide()
+AT_ONCE = 5  # more would have two cores miss the deadlines when several search together
 LOCK_SECONDS = 5
 TRUE_PAIR_DB = 27  # a picture scores over 30 against its source, and under 25 against the next
 PICTURE_FAULTS = {"drop", "repeat", "freeze", "black", "foreign"}
@@ -296,7 +297,7 @@ def played(tmp_path_factory, clips):
     """Each in a process of its own, as channels are: a search in one would otherwise hold up all the others."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([__name__])
-    with ProcessPoolExecutor(len(situation.situations), context, max_tasks_per_child=1) as pool:
+    with ProcessPoolExecutor(AT_ONCE, context, max_tasks_per_child=1) as pool:
         played = {}
         for name in situation.situations:
             played[name] = pool.submit(play, name, tmp_path_factory.mktemp(name), clips)
