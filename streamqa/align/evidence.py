@@ -2,31 +2,31 @@
 
 import math
 from collections import deque
+from itertools import pairwise
 
 import numpy as np
 
-from streamqa.align.compare import ALIKE, FLOOR, MOST_GRAIN, Grid, change, cost, likeness, moves_apart
+from streamqa.align.compare import FLOOR, MOST_GRAIN, Grid, change, cost, moves_apart
 from streamqa.align.fingerprint import is_black
 from streamqa.align.noise import Errors, Noise
 from streamqa.align.path import HOLD_TOLL, PENALTY, Evidence
 from streamqa.align.timeline import Timeline
 
 _BLACK_ERROR = 40.0  # squared levels by which the reference must differ from black
-_ALIEN_ERROR = 20.0  # under this, pictures without a common edge are merely flat
 _ALIEN_VOTE = 0.55 * PENALTY  # so that it takes three such frames in a row; fewer are damage, and get their score
 _DAMAGED_TRUST = 0.1
 # Tuned with the path's constants.
 _STARVED_ERROR = 25.0
 _STARVED_SHARE = 0.05  # of the picture's variance, for dark scenes
 _LEAST_TRUST = 0.15
-_STILLNESS_WEIGHT = 1.0
 _STILLNESS_THRESHOLD = 0.7
+_MOST_STILLNESS = 0.9  # less than the penalty, so that it never makes a repeat by itself
 
 
 class Weigher:
     def __init__(self, reference: Timeline, noise: Noise) -> None:
         self._reference, self._noise = reference, noise
-        self._misfits: deque[tuple[Grid, np.ndarray]] = deque(maxlen=8)  # frames that fit nothing, and what was due
+        self._misfits: deque[tuple[Grid, np.ndarray]] = deque(maxlen=10)  # frames that fit nothing, and what was due
         self.previous: tuple[Grid, int] | None = None  # the frame before, and the item that was due then
 
     def weigh(self, errors: Errors, due: int, black: bool, damaged: bool, at_an_end: bool) -> Evidence:
@@ -36,7 +36,7 @@ class Weigher:
             return Evidence({}, outside, outside, outside if black else None)
         if black and not damaged:
             return self._weigh_black(errors, outside)
-        least = cost(errors.robust[errors.best])
+        least = cost(errors.least_robust)
 
         def showing(trust: float) -> dict[int, float]:
             return {item: least + trust * (cost(error) - least) for item, error in errors.robust.items()}
@@ -48,28 +48,25 @@ class Weigher:
         if damaged:  # concealment copies earlier pictures, which looks just like a freeze or a lag
             return Evidence(showing(_DAMAGED_TRUST * errors.is_sharp()), least + PENALTY, outside, holding=None)
         if not explained:  # no frame stands out: coast, unless it is not the programme at all
-            foreign = least + (self._vote_for_programme(errors, due) if self._is_alike(errors) else -_ALIEN_VOTE)
+            foreign = least + (
+                self._vote_for_programme(errors, due) if errors.alike and self._noise.measured else -_ALIEN_VOTE
+            )
             return Evidence(showing(0), foreign, min(outside, foreign), holding=None)
         trust = _trust(errors)
         holding = self._holding(errors.grid, due)
-        shortfall = errors.robust.get(due, math.inf) - errors.robust[errors.best]
+        shortfall = errors.robust.get(due, math.inf) - errors.least_robust
         if (holding < 0 or shortfall) and shortfall < self._grain(due):
             # An encoder that leaves the grain of a still scene uncoded has not frozen.
             holding = cost(errors.robust[due]) - least
         return Evidence(showing(trust), least + PENALTY, outside, holding=trust * holding)
-
-    def _is_alike(self, errors: Errors) -> bool:
-        bests = {min(kind, key=kind.__getitem__) for kind in (errors.robust, errors.plain)}
-        grids = self._reference.grids(bests).values()
-        return errors.least < _ALIEN_ERROR or any(likeness(errors.grid, grid) >= ALIKE for grid in grids)
 
     def _vote_for_programme(self, errors: Errors, due: int) -> float:
         """For a frame of the right scene that fits badly: above 0 if it is spoilt, below if from another time."""
         if errors.least < 8 * self._noise.plain or (expected := self._reference.grid(due)) is None:
             return 0.05 * PENALTY
         self._misfits.append((errors.grid, expected))
-        if len(self._misfits) < 3:  # too soon to see motion, and foreign frames must be able to start at the cut
-            return -0.1 * PENALTY
+        if len(self._misfits) < 6:  # too soon to see motion, and foreign frames must be able to start at the cut
+            return -0.12 * PENALTY
         outputs, references = map(list, zip(*self._misfits, strict=True))
         return (-0.3 if moves_apart(outputs, references, errors.least) else 0.3) * PENALTY
 
@@ -83,12 +80,12 @@ class Weigher:
         return Evidence(showing, black + 2 * PENALTY, outside, black)
 
     def _grain(self, due: int) -> float:
-        """The error that the reference's own noise can explain. Unlike motion, it does not grow over two frames."""
-        grids = list(self._reference.grids(range(due, due - 3, -1) if due > 1 else range(due, due + 3)).values())
-        if len(grids) < 3:
+        """The error that the reference's own noise can explain. Unlike motion, it is in every frame and never grows."""
+        grids = list(self._reference.grids(range(due - 4, due + 3)).values())
+        if len(grids) < 4:
             return 0.0
-        over_one, over_two = change(grids[0], grids[1]), change(grids[0], grids[2])
-        return 1.3 * min(over_one, 2 * over_one - over_two, MOST_GRAIN)
+        step = min(change(*pair) for pair in pairwise(grids))
+        return 1.3 * min(step, 3 * step - change(grids[0], grids[-1]), MOST_GRAIN)
 
     def _holding(self, grid: Grid, due: int) -> float:
         """A picture that stands still while the reference moves is a repeat, even if coding noise hides of what."""
@@ -99,12 +96,12 @@ class Weigher:
             return 0.0
         unseen = FLOOR + 0.5 * self._noise.robust  # motion that an encoder at this quality may not bother with
         stillness = math.log((change(before, now) + unseen) / (change(self.previous[0].cells, grid.cells) + unseen))
-        return -_STILLNESS_WEIGHT * min(max(stillness - _STILLNESS_THRESHOLD, -1.0), 3.0)
+        return -min(max(stillness - _STILLNESS_THRESHOLD, -1.0), _MOST_STILLNESS)
 
 
 def _trust(errors: Errors) -> float:
     """A starved encoder's pictures really do lag and leap, so the worse the best fit, the less it proves."""
-    error = min(errors.robust.values())
+    error = errors.least_robust
     if error < 2:
         return 1.0
     starved = min(_STARVED_ERROR, _STARVED_SHARE * float(errors.grid.cells.var()) + 2)

@@ -106,7 +106,12 @@ class Seeker:
         return self._choose_scans(self._fit_view(self.judge(Lock(frames, offset)), move=False))
 
     def sharpen(self, lock: Lock, expected: float) -> Lock:
-        """Where few frames leave the delay open by one or two, let all that have been read decide."""
+        """The delay at the output's start, which an edit may set apart from a later lock, or few frames leave open."""
+        opening = self.judge(
+            replace(lock, frames=range(self._output.first, self._output.first + PROBE_FRAMES)), move=True
+        )
+        if opening.contrast >= 1 and lock.frames.start > self._output.first:
+            return opening
         if lock.near_contrast > 2 * _CONVINCING_NEAR or lock.offset == expected:
             return lock
         frames = range(self._output.first, self._output.end, len(self._output.frames) // _MOST_SHARPENING_FRAMES + 1)
@@ -205,7 +210,9 @@ class Seeker:
                 lock, error = replace(trial, view=view), trial_error
         lock = self.judge(lock, move)
         plain = min(plain, self.judge(replace(lock, view=SAME), move), key=lambda lock: lock.error)
-        return lock if lock.error < _VIEW_MUST_EXPLAIN * plain.error and lock.likeness >= PLAINLY_ALIKE else plain
+        # Squeezing a banner out of sight lowers the plain error too, but not the robust one.
+        explains = lock.error < _VIEW_MUST_EXPLAIN * plain.error and lock.robust_error < plain.robust_error
+        return lock if explains and lock.likeness >= PLAINLY_ALIKE else plain
 
     def _samples(self, lock: Lock) -> list[Sample]:
         reference, output = Timeline(self._reference), Timeline(self._output)

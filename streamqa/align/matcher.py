@@ -1,10 +1,11 @@
 """Finds the reference items that an output frame may show: those near by, and if none fits, further off or moved."""
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
-from streamqa.align.compare import FLOOR, Grid, distances
+from streamqa.align.compare import ALIKE, FLOOR, PLAINLY_ALIKE, Grid, distances, likeness
 from streamqa.align.fingerprint import sketch_of
 from streamqa.align.noise import Errors, Noise
 from streamqa.align.timeline import Timeline
@@ -14,6 +15,7 @@ AHEAD_FRAMES = 12  # compared at the first doubt; a longer drop is found by sear
 BEHIND_FRAMES = 4
 _SEARCH_STRIDE_SECONDS = 2.0
 _FAR_CANDIDATES = 6
+_ALIEN_ERROR = 20.0  # under this, pictures without a common edge are merely flat
 _RESAMPLING_ERROR = 4.0  # what thumbnails through another view may differ by
 
 
@@ -68,13 +70,19 @@ class Matcher:
             return Errors(grid)
         both = distances(grid, list(candidates.values()), self._noise.robust)
         robust, plain = (dict(zip(candidates, errors, strict=True)) for errors in both)
-        return Errors(grid, robust, plain, min(robust, key=robust.__getitem__), min(plain.values()))
+        best, plain_best = min(robust, key=robust.__getitem__), min(plain, key=plain.__getitem__)
+        errors = Errors(grid, robust, plain, best, plain[plain_best])
+        if errors.least < _ALIEN_ERROR or not self._noise.is_exceeded(errors):
+            return errors
+        # Until some frame has truly matched, a passing likeness is not enough.
+        least = ALIKE if self._noise.measured else PLAINLY_ALIKE
+        return replace(errors, alike=any(likeness(grid, candidates[item]) >= least for item in {best, plain_best}))
 
     def _search_to(self, horizon: float, errors: Errors, due: int) -> Errors:
         track, noise = self._reference.track, self._noise
         errors = errors if noise.explains(errors) else self._search(errors, due)
         # Reading far ahead means decoding that stretch twice, so it takes more than a harder scene to start it.
-        while errors.least > 4 * noise.plain + 2 and not noise.explains(errors):
+        while (errors.least > 4 * noise.plain + 2 or noise.plain > 4 * noise.robust + 2) and not noise.explains(errors):
             end = track.end
             track.extend_to(min(track.frames[-1].time + _SEARCH_STRIDE_SECONDS, horizon))
             if track.end == end:
@@ -93,7 +101,8 @@ class Matcher:
         likeliest = frames[np.argsort(costs)[:_FAR_CANDIDATES]].tolist()
         far = {(frame << shift) + step for frame in likeliest for step in range(-3, 4 + shift)}
         wider = self._compare(errors.grid, far | set(errors.plain))
-        return wider if wider.least < 0.5 * errors.least and self._noise.explains(wider) else errors
+        better = wider.least < 0.5 * errors.least or (wider.best not in errors.robust and wider.is_sharp())
+        return wider if better and self._noise.explains(wider) else errors
 
     def _fitted_view(self, item: int, due: int) -> View:
         expected, frame = self._reference.frame(due), self._output.frame(item)
@@ -105,6 +114,8 @@ class Matcher:
         view = SAME if view.is_near(SAME) else view
         trial = self._compare(self._seen(item, view), set(errors.plain))
         if trial.least >= min(0.4 * errors.least, 3 * self._noise.plain + _RESAMPLING_ERROR):
+            return errors
+        if trial.least_robust >= min(errors.least_robust, 3 * self._noise.robust + _RESAMPLING_ERROR):
             return errors
         self._former_view, self._probation_frames, self.view = self.view, AHEAD_FRAMES, view
         if view not in self._views:

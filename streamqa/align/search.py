@@ -168,7 +168,12 @@ class LiveSearch(_Search):
 
 
 def _sees_alike(lock: Lock, tracker: Tracker) -> bool:
-    return lock.view.is_near(tracker.view) and (lock.scans, lock.speed) == (tracker.lock.scans, tracker.lock.speed)
+    had_a_lock = tracker.lock.likeness >= ALIKE or tracker.certain
+    return (
+        had_a_lock
+        and lock.view.is_near(tracker.view)
+        and (lock.scans, lock.speed) == (tracker.lock.scans, tracker.lock.speed)
+    )
 
 
 def _newest(track: Track) -> range:
@@ -176,7 +181,8 @@ def _newest(track: Track) -> range:
 
 
 def _merit(lock: Lock) -> float:
-    return min(lock.contrast, 1) - (0.1 if lock.contrast >= 1 else 0.01) * lock.cost
+    """Convincing locks tie, so that the earliest stands."""
+    return 2.0 if lock.contrast >= 1 else lock.contrast - 0.01 * lock.cost
 
 
 def _is_still(track: Track) -> bool:

@@ -35,7 +35,7 @@ class Tracker:
         self.lost_frames = 0  # in a row that nothing in the reference explains
         self._max_delay = max_delay
         self._confidence = math.inf if certain else 0.0
-        self._noise = Noise(lock.robust_error, lock.error) if lock.likeness >= ALIKE else Noise()
+        self._noise = Noise(lock.robust_error, lock.error, measured=True) if lock.likeness >= ALIKE else Noise()
         self._matcher = Matcher(self.reference, self.output, lock.view, self._noise)
         self._weigher = Weigher(self.reference, self._noise)
         self._path = Path(self.reference, lock.offset, lock.speed * self.output.period(self.output.first))
@@ -106,7 +106,7 @@ class Tracker:
         leader, paths = self.leader, self._path.steps
         if leader.kind is not Kind.SHOW or leader.shown is None or leader.shown not in errors.robust:
             return
-        if self.lost_frames and any(step.kind is Kind.FOREIGN for step in paths):
+        if self.lost_frames and (not self._noise.measured or any(step.kind is Kind.FOREIGN for step in paths)):
             return
         self._noise.learn(errors, rate=0.03 if self.lost_frames else 0.15)
         if not self.certain and not self.lost_frames and len(paths) == 1:

@@ -71,7 +71,7 @@ def _geometry(setup: Setup) -> Iterator[str]:
     if size != ref_size:
         woven = None not in setup.first_fields and setup.scans[1].first_field is None
         yield "scaled {}x{} to {}x{} (bicubic{})".format(*size, *ref_size, ", fields apart" if woven else "")
-    if reference.sample_aspect != output.sample_aspect:
+    if abs(reference.sample_aspect / output.sample_aspect - 1) > 0.005:
         aspects = [f"{look.sample_aspect.numerator}:{look.sample_aspect.denominator}" for look in setup.looks]
         yield f"compared in the reference's shape (pixel aspect {aspects[0]}; the output's is {aspects[1]})"
 

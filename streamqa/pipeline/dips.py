@@ -13,7 +13,7 @@ _REFRESH_SCORES = 16
 # The margin. Cuts between the easy and hard scenes of bikes.mp4 stay within it up to x264 CRF 30, and 38 for fsim.
 _MARGIN_BANDS = 2.0  # widths of the metric's band for "good"
 _MARGIN_LOSSES = 1.5  # or so many times the usual distance from perfect, if that is more; half that for a steady score
-_STEADY_SPREADS = 10  # a score is steady where so many of its interquartile ranges fit in the margin
+_STEADY_SPREADS = 6  # a score is steady where so many of its interquartile ranges fit in the margin
 _STEADY_SECONDS = 4.0
 
 

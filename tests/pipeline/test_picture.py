@@ -85,7 +85,15 @@ def test_any_pixel_format(tmp_path, bunny, plain, pixel_format):
 
 
 def test_a_palette(tmp_path, bunny):
-    ffmpeg("-i", bunny, "-vf", "split[a][b];[a]palettegen[p];[b][p]paletteuse", "-c:v", "png", tmp_path / "pal.mov")
+    ffmpeg(
+        "-i",
+        bunny,
+        "-vf",
+        "trim=end_frame=4,split[a][b];[a]palettegen[p];[b][p]paletteuse",
+        "-c:v",
+        "png",
+        tmp_path / "pal.mov",
+    )
     ffmpeg("-i", tmp_path / "pal.mov", "-pix_fmt", "rgb24", "-c:v", "png", tmp_path / "rgb.mov")
     assert measure(tmp_path / "rgb.mov", tmp_path / "pal.mov", metrics=("psnr",)).mean("psnr") == 100
 

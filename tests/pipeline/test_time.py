@@ -278,6 +278,17 @@ def test_an_overlay_is_scored_and_hides_no_drop(tmp_path, bikes, overlay):
     assert outcome.adjustments == ""
 
 
+def test_a_permanent_banner_hides_neither_a_long_drop_nor_other_footage(tmp_path, bikes):
+    banner = "drawbox=0:130:384:34:white:fill"
+    edited = spliced(bikes, tmp_path / "edited.mp4", 80, 130, crf=12)
+    outcome = measure(
+        bikes, encode(edited, tmp_path / "out.mp4", f"select='not(between(n,160,199))',{RENUMBER},{banner}")
+    )
+    assert outcome.ref_frames == [*range(80), *[None] * 50, *range(130, 160), *range(200, 250)]
+    assert outcome.time_events == [("foreign", 80, 50), ("drop", 160, 40)]
+    assert outcome.adjustments == ""
+
+
 @pytest.mark.parametrize("codec", ["libx264", "mpeg2video", "libx265"])
 def test_nothing_before_the_first_clean_picture_is_scored(tmp_path, bikes, codec):
     ffmpeg("-i", bikes, "-c:v", codec, "-g", 40, "-b:v", "600k", "-preset", "ultrafast", tmp_path / "whole.ts")
