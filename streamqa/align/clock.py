@@ -23,6 +23,8 @@ class Clock:
         self._steady = 0  # equal steps in a row
         self._distrust = 0
         self._varies = False
+        self._regularity = 0.0  # the recent share of steps that were one period
+        self._lent = 0.0
 
     def connect(self, declared_rate: float | None, tick: float, may_jump: bool) -> None:
         """A stream begins, whose timestamps have nothing to do with any before."""
@@ -39,6 +41,7 @@ class Clock:
             self._time = 0.0
             return 0.0
         steady = self._steady >= _STEADY_FRAMES
+        step = None if step is None else self._evened(step)
         if step == 0 and not steady and self._varies:  # a variable rate, rounded to a coarse clock
             step = _ROUNDING_SECONDS
         elif step is None or step <= 0 or (step > _LONGEST_GAP_SECONDS and (self._may_jump or steady)):
@@ -55,6 +58,17 @@ class Clock:
         self._time += step
         return self._time
 
+    def _evened(self, step: float) -> float:
+        """In a regular stream, a timestamp rounded down onto the one before is made up for by a longer step soon."""
+        if self._regularity > 0.5 and not self._lent and abs(step) < self.period / 4:
+            step, self._lent = self.period, self.period - step
+        elif self._lent and (step > 1.5 * self.period or self._steady > 2 * _STEADY_FRAMES):
+            step, self._lent = step - self._lent * (step > 1.5 * self.period), 0.0
+        else:
+            return step
+        self._steady = min(self._steady, _STEADY_FRAMES)
+        return step
+
     def _snapped(self, step: float) -> float:
         """Whole frame periods, as long as that stays within the timestamps' rounding."""
         snapped = max(round(step / self.period), 1) * self.period
@@ -67,6 +81,7 @@ class Clock:
 
     def _learn(self, step: float) -> None:
         self._steady = self._steady + 1 if abs(step - self._step) < 0.1 * step else 0
+        self._regularity += 0.1 * ((abs(step - self.period) < 0.1 * step) - self._regularity)
         self._step, self._varies = step, self._varies or step > 1.75 * self.period
         if self._steady >= _STEADY_FRAMES and abs(step - self.period) > 0.1 * step:  # the declared rate was nonsense
             self.period = step

@@ -58,7 +58,7 @@ class Weigher:
         if (holding < 0 or shortfall) and shortfall < self._grain(due):
             # An encoder that leaves the grain of a still scene uncoded has not frozen.
             holding = cost(errors.robust[due]) - least
-        return Evidence(showing(trust), least + PENALTY, outside, holding=trust * holding)
+        return Evidence(showing(trust), least + 2 * PENALTY, outside, holding=trust * holding)
 
     def _vote_for_programme(self, errors: Errors, due: int) -> float:
         """For a frame of the right scene that fits badly: above 0 if it is spoilt, below if from another time."""
@@ -85,6 +85,8 @@ class Weigher:
         if len(grids) < 4:
             return 0.0
         step = min(change(*pair) for pair in pairwise(grids))
+        if self._noise.robust < 0.35 * step:  # this encoder does code it, so a picture without it is held
+            return 0.0
         return 1.3 * min(step, 3 * step - change(grids[0], grids[-1]), MOST_GRAIN)
 
     def _holding(self, grid: Grid, due: int) -> float:

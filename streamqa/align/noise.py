@@ -42,9 +42,9 @@ class Noise:
     def explains(self, errors: Errors) -> bool:
         return not self.is_exceeded(errors) or errors.is_sharp()
 
-    def learn(self, errors: Errors, rate: float) -> None:
+    def learn(self, errors: Errors, shown: int, rate: float) -> None:
         self.measured = True
-        self.robust = _blend(self.robust, errors.least_robust, rate)
+        self.robust = _blend(self.robust, min(errors.robust[shown], 2 * errors.least_robust), rate)
         self.plain = _blend(self.plain, errors.least, rate)
 
 

@@ -88,7 +88,7 @@ class FileSearch(_Search):
         self._searched_seconds += max(PROBE_SECONDS, PROBE_FRAMES * reference.frames[0].period if output.ended else 0)
         for in_output, track, end in ((True, output, ends[1]), (False, reference, ends[0])):
             lock = self._seek(_newest(track), in_output, 0.0) if track.end > end else None
-            if lock and lock.contrast >= 1 and not lock.has_overlay:
+            if lock and lock.contrast >= 1 and not lock.has_overlay and not _may_be_a_pan(lock):
                 return Start(lock, 0)
         if (reference.ended and output.ended) or self._searched_seconds > self._max_delay + MARGIN_SECONDS:
             return self._settle(range(min(PROBE_FRAMES, output.end)), 0.0)
@@ -165,6 +165,12 @@ class LiveSearch(_Search):
         """What came before the reference was joined is nobody's fault."""
         joined = Timeline(self._output).at((self._reference.frames[0].time - start.lock.offset) / start.lock.speed)
         return replace(start, frame=min(max(start.frame, joined + 2), self._output.end - 1))
+
+
+def _may_be_a_pan(lock: Lock) -> bool:
+    """In a pan, the picture shifted fits as well as the true frame, which may not have been read yet."""
+    spans = lock.view.across, lock.view.down
+    return lock.view is not SAME and all(abs(end - start - 1) < 0.003 for start, end in spans)
 
 
 def _sees_alike(lock: Lock, tracker: Tracker) -> bool:

@@ -108,7 +108,7 @@ class Tracker:
             return
         if self.lost_frames and (not self._noise.measured or any(step.kind is Kind.FOREIGN for step in paths)):
             return
-        self._noise.learn(errors, rate=0.03 if self.lost_frames else 0.15)
+        self._noise.learn(errors, leader.shown, rate=0.03 if self.lost_frames else 0.15)
         if not self.certain and not self.lost_frames and len(paths) == 1:
             sides = [errors.robust.get(leader.shown + step, 0.0) for step in (-BEHIND_FRAMES, BEHIND_FRAMES)]
             self._confidence = max(self._confidence + cost(min(sides)) - cost(errors.robust[leader.shown]) - 0.1, 0)

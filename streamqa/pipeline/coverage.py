@@ -21,20 +21,18 @@ class Coverage:
 
     def count(self, decision: Decision) -> None:
         self.frames += 1
-        if decision.status == "matched":
-            self.matched += 1
-            self._first, self._last = self._first or decision, decision
-            self._outside[1] = 0
-        elif decision.due is None:
+        self.matched += decision.status == "matched"
+        if decision.due is None:
             self._outside[self._first is not None] += 1
         else:
-            self.foreign += decision.status != "repeated"
+            self.foreign += decision.status in ("black", "foreign")
+            self._first, self._last, self._outside[1] = self._first or decision, decision, 0
 
     def warn(self, notes: Notes, reference: Feed, cut_at_start: bool, cut_at_end: bool) -> None:
         """The two flags say where the user, not the inputs, chose the limits."""
         if self.unavailable:
             notes.warn(f"{self.unavailable} matched frames could not be decoded a second time, and were not scored")
-        if not (self._first and self._first.due and self._last and self._last.due):
+        if not (self.matched and self._first and self._first.due and self._last and self._last.due):
             return
         first, last = self._first.due, self._last.due
         span = f"{first.time:.2f} s to {_end(last):.2f} s (frames {first.item} to {last.item})"

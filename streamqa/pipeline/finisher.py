@@ -33,7 +33,7 @@ class Finisher:
     def take(self, done: Done) -> Iterator[FrameResult | Event]:
         self.latest = done.place
         if done.levels:
-            self._levels.add(done.place.time, *done.levels)
+            self._levels.add(done.place.time, done.levels)
         if self._vmaf is None:
             yield from self._release(done)
             return

@@ -9,8 +9,8 @@ from streamqa.align.events import Place
 from streamqa.align.timeline import Pick
 from streamqa.metrics.registry import METRICS
 from streamqa.metrics.scoring import score_pair
-from streamqa.pipeline import levels
 from streamqa.pipeline.coverage import Coverage
+from streamqa.pipeline.levels import INTERVAL_SECONDS, Levels, measure_levels
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.pace import Pace
 from streamqa.pipeline.prepare import Preparer
@@ -31,7 +31,7 @@ class Done:
     result: FrameResult
     place: Place
     scored: bool = False
-    levels: tuple[float, float, float] | None = None
+    levels: Levels | None = None
 
 
 def work(job: Job, metrics: tuple[str, ...]) -> Done:
@@ -39,7 +39,7 @@ def work(job: Job, metrics: tuple[str, ...]) -> Done:
         return Done(job.result, job.place)
     pair = job.make_pair()
     scores = score_pair(pair.reference, pair.output, metrics) if job.scored else {}
-    measured = levels.measure_levels(pair.reference.planes, pair.output.planes) if job.measures_levels else None
+    measured = measure_levels(pair.reference.planes, pair.output.planes) if job.measures_levels else None
     return Done(replace(job.result, scores=scores, pair=pair), job.place, job.scored, measured)
 
 
@@ -86,7 +86,7 @@ class Planner:
     def _levels_are_due(self, decision: Decision) -> bool:
         frame, time = decision.output.frame, decision.place.time
         same_transfer = decision.due and decision.due.frame.origin.look.transfer == frame.origin.look.transfer
-        if not same_transfer or frame.damaged or abs(time - self._levels_time) < levels.INTERVAL_SECONDS:
+        if not same_transfer or frame.damaged or abs(time - self._levels_time) < INTERVAL_SECONDS:
             return False
         self._levels_time = time
         return True

@@ -1,6 +1,7 @@
 """Measures a change of brightness or contrast, which the structural scores barely see."""
 
 from collections import deque
+from dataclasses import dataclass
 from statistics import median
 
 import numpy as np
@@ -22,9 +23,17 @@ _RANGE_FAULTS = (
 )
 
 
-def measure_levels(reference: Planes, output: Planes) -> tuple[float, float, float]:
-    """Gain and offset from the reference's luma to the output's, and the most that they move a level in the picture."""
+@dataclass(frozen=True, slots=True)
+class Levels:
+    gain: float  # from the reference's luma to the output's
+    offset: float
+    shift: float  # the most that those move a level of this picture
+    mirrored: str  # how, where that and not levels is what differs
+
+
+def measure_levels(reference: Planes, output: Planes) -> Levels:
     before, after = _luma(reference), _luma(output)
+    mirrored = _mirroring(before.reshape(_SHAPE), after.reshape(_SHAPE))
     order = np.argsort(before)
     before, after, half = before[order], after[order], len(order) // 2
     spread = before[half:] - before[:half]
@@ -34,7 +43,13 @@ def measure_levels(reference: Planes, output: Planes) -> tuple[float, float, flo
         median(((after[half:] - after[:half])[usable] / spread[usable]).tolist()) if usable.sum() > half // 4 else 1.0
     )
     offset = median((after - gain * before).tolist())
-    return gain, offset, float(np.abs((gain - 1) * before[[half // 5, -half // 5]] + offset).max())
+    return Levels(gain, offset, float(np.abs((gain - 1) * before[[half // 5, -half // 5]] + offset).max()), mirrored)
+
+
+def _mirroring(before: np.ndarray, after: np.ndarray) -> str:
+    as_shown = float((after - before).var())
+    turns = {"mirrored left to right": after[:, ::-1], "upside down": after[::-1], "turned by 180°": after[::-1, ::-1]}
+    return next((name for name, turned in turns.items() if 10 * (float((turned - before).var()) + 1) < as_shown), "")
 
 
 def _luma(picture: Planes) -> np.ndarray:
@@ -55,9 +70,13 @@ class LevelWatch:
         self._all_shifted = True
         self._first_time: float | None = None
 
-    def add(self, time: float, gain: float, offset: float, shift: float) -> None:
+    def add(self, time: float, levels: Levels) -> None:
+        if levels.mirrored:
+            self._notes.warn(f"the output is {levels.mirrored}, and no tag says so; scored as shown", _TOPIC)
+            return
+        gain, offset = levels.gain, levels.offset
         self._samples += 1
-        if shift < _VISIBLE_LEVELS:
+        if levels.shift < _VISIBLE_LEVELS:
             if self._all_shifted and self._samples <= _SAMPLES_IN_A_ROW:
                 self._first_time = None
             if self._notes.keeps_only_current or self._first_time is None:

@@ -36,3 +36,10 @@ def test_a_slightly_wrong_declared_rate_does_not_drift():
 
 def test_a_screen_recording_keeps_its_long_pauses():
     assert times([0, 0.1, 0.5, 40, 40.1], may_jump=False) == pytest.approx([0, 0.1, 0.5, 40, 40.1])
+
+
+@pytest.mark.parametrize("nudge", [0, 1e-4])
+def test_a_timestamp_rounded_onto_the_one_before(nudge):
+    stamps = [frame / 25 for frame in range(40)]
+    stamps[20] = stamps[19] + nudge
+    assert times(stamps) == pytest.approx([frame / 25 for frame in range(40)])

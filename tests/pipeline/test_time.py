@@ -160,6 +160,13 @@ def test_a_drop_is_still_seen_through_a_rate_conversion(tmp_path, bikes):
     assert measure(bikes, encode(bikes, tmp_path / "out.mp4", filters)).time_events == [("drop", 40, 10)]
 
 
+def test_faults_at_the_very_start_and_end(tmp_path, bikes):
+    filters = f"split[a][b];[a][b]freezeframes=220:249:219,select='not(eq(n,1))',{RENUMBER}"
+    outcome = measure(bikes, encode(bikes, tmp_path / "out.mp4", filters))
+    assert outcome.time_events == [("drop", 1, 1), ("freeze", 219, 30)]
+    assert outcome.warnings == ""
+
+
 def test_a_long_hole_in_the_timestamps_is_a_drop(tmp_path, bikes):
     output = encode(bikes, tmp_path / "out.mp4", "select='not(between(n,60,99))'", "-fps_mode", "vfr")
     assert measure(bikes, output).time_events == [("drop", 60, 40)]
