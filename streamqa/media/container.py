@@ -119,7 +119,8 @@ def _locate(source: Source) -> tuple[str, str | None, dict[str, str]]:
     if not os.path.exists(source.path):
         return os.path.abspath(source.path), "image2", options | _sequence_options(source, source.path)
     _check_file(source, source.path)
-    return url, format_name, options | {"pattern_type": "none"}
+    looks_like_a_pattern = not set("%*?[{").isdisjoint(url)
+    return url, format_name, options | ({"pattern_type": "none"} if looks_like_a_pattern else {})
 
 
 def _raw_pixel_format(source: Source) -> str:

@@ -64,11 +64,11 @@ def test_a_cluster_without_workers_is_named_and_a_lost_scheduler_ends_the_batch(
     assert "scheduler" in summary_of(tmp_path)["good"]["cause"]
 
 
-@pytest.mark.parametrize("address", [f"tcp://127.0.0.1:{free_port()}", "nonsense://127.0.0.1", ""])
+@pytest.mark.parametrize("address", ["tcp://127.0.0.1:{port}", "nonsense://127.0.0.1", ""])
 def test_a_scheduler_that_cannot_be_reached_is_refused(monkeypatch, address):
     monkeypatch.setattr(runners, "CONNECT_SECONDS", 0.3)
     with pytest.raises(StreamqaError, match="scheduler"):
-        runners.ClusterRunner(address, None, print)
+        runners.ClusterRunner(address.format(port=free_port()), None, print)
 
 
 def test_without_dask_the_extra_is_named(monkeypatch):
