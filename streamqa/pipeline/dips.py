@@ -44,6 +44,10 @@ class DipWatch:
         spell, self._spell = self._spell, None
         return [spell.event] if spell else []
 
+    def forget_level(self) -> None:
+        self._recent.clear()
+        self._level = None
+
     def _is_low(self, value: float) -> bool:
         if self._threshold is not None and value < self._threshold:
             return True
@@ -67,8 +71,7 @@ class DipWatch:
         usual = "" if self._level is None else f" from {self._sign * self._level:.{digits}f}"
         self._spell.extend_to(place, f"{self._metric.name} fell{usual} to {self._sign * self._worst:.{digits}f}")
         if self._spell.event.duration > _MEMORY_SECONDS:
-            self._recent.clear()
-            self._level = None
+            self.forget_level()
         return self._spell.announce()
 
     def _remember(self, time: float, value: float) -> None:

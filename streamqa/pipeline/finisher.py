@@ -47,6 +47,10 @@ class Finisher:
             scores += self._vmaf.flush()
         yield from self._release_waiting(scores)
 
+    def note(self, event: Event) -> None:
+        if event.kind == "format_change":  # another size has another usual score, and is an event of its own
+            self._dips.forget_level()
+
     def flush(self) -> Iterator[FrameResult | Event]:
         """No frame will follow for now."""
         if self._vmaf is not None and self._waiting:

@@ -120,6 +120,7 @@ class Pipeline:
             self._pulse.mark()
             item = self._next_item()
             if isinstance(item, Event):
+                finishers[item.output].note(item)
                 yield item
             elif isinstance(item, Done):
                 yield from finishers[item.result.output].take(item)

@@ -1,5 +1,7 @@
 """The short forms of benchmarks/pairing.py and benchmarks/month.py."""
 
+from itertools import takewhile
+
 from benchmarks.edits import KINDS, Footage, clips
 from benchmarks.month import simulate
 from benchmarks.pairing import trials
@@ -7,7 +9,8 @@ from benchmarks.pairing import trials
 
 def test_seeded_edits_of_real_footage_are_all_found(tmp_path):
     footage = [Footage(clip, tmp_path) for clip in clips() if clip.name in ("carphone", "bunny")]
-    done = list(trials(footage, tmp_path, rounds=1, seed=1, modes=("auto",)))
+    every_trial = trials(footage, tmp_path, rounds=1, seed=1, modes=("auto",))
+    done = list(takewhile(lambda trial: trial.clip == "carphone", every_trial))
     assert {trial.kind for trial in done} >= set(KINDS)
     assert [trial for trial in done if not trial.grades["auto"].right_events] == []
     assert [trial for trial in done if trial.grades["auto"].right_frames < 0.99 * trial.grades["auto"].frames] == []

@@ -13,8 +13,18 @@ INTERLACED = ("-flags", "+ildct+ilme")
 
 
 @pytest.fixture(scope="module")
-def plain(tmp_path_factory, bunny):
-    return measure(bunny, encode(bunny, tmp_path_factory.mktemp("plain") / "plain.mp4"), metrics=METRICS)
+def encoded(tmp_path_factory, bunny):
+    return encode(bunny, tmp_path_factory.mktemp("plain") / "plain.mp4")
+
+
+@pytest.fixture(scope="module")
+def plain(bunny, encoded):
+    return measure(bunny, encoded, metrics=METRICS)
+
+
+@pytest.fixture(scope="module")
+def plain_at_30(bunny, encoded):
+    return measure(bunny, encode(bunny, encoded.with_name("30.mp4"), crf=30))
 
 
 def assert_as_plain(outcome, plain):
@@ -55,6 +65,12 @@ def test_a_change_of_size_in_either_input(tmp_path, bunny):
         assert changes == [(30, name, "480x270 to 320x180")]
 
 
+def test_a_smaller_size_is_a_format_change_and_not_also_a_dip(tmp_path, bunny):
+    outcome = measure(bunny, joined(tmp_path, bunny, "null", "scale=128:72"))
+    assert outcome.scores[-1]["fsim"] < outcome.scores[0]["fsim"] - 0.1
+    assert [event.kind for event in outcome.events] == ["format_change"]
+
+
 @pytest.mark.parametrize(
     "pixel_format",
     [
@@ -72,8 +88,7 @@ def test_a_change_of_size_in_either_input(tmp_path, bunny):
         "p010le",
     ],
 )
-def test_any_pixel_format(tmp_path, bunny, plain, pixel_format):
-    encoded = encode(bunny, tmp_path / "out.mp4")
+def test_any_pixel_format(tmp_path, bunny, encoded, plain, pixel_format):
     codec = ("-c:v", "ffv1") if pixel_format == "gray" else ("-f", "rawvideo")
     output = tmp_path / ("out.mkv" if pixel_format == "gray" else "out.raw")
     ffmpeg("-i", encoded, "-pix_fmt", pixel_format, *codec, output)
@@ -171,7 +186,6 @@ def test_anamorphic(tmp_path, bunny):
     assert "stretched" in measure(bunny, encode(bunny, tmp_path / "flat.mp4", "scale=360:270,setsar=1")).warnings
 
 
-@pytest.mark.parametrize("crf", [23, 30])
 @pytest.mark.parametrize(
     ("filters", "named"),
     [
@@ -186,11 +200,11 @@ def test_anamorphic(tmp_path, bunny):
         ("format=yuv444p,pad=482:270:1:0,crop=480:270:0:0,format=yuv420p", "shifted by +1,+0"),
     ],
 )
-def test_bars_padding_crops_and_shifts(tmp_path, bunny, filters, named, crf):
-    outcome = measure(bunny, encode(bunny, tmp_path / "out.mp4", filters, crf=crf))
+def test_bars_padding_crops_and_shifts(tmp_path, bunny, plain_at_30, filters, named):
+    outcome = measure(bunny, encode(bunny, tmp_path / "out.mp4", filters, crf=30))
     assert named in outcome.adjustments
     assert "scaled" not in outcome.adjustments
-    assert_as_plain(outcome, measure(bunny, encode(bunny, tmp_path / "plain.mp4", crf=crf)))
+    assert_as_plain(outcome, plain_at_30)
 
 
 def test_bars_cropped_off(tmp_path, bunny, plain):

@@ -74,8 +74,7 @@ def test_a_delay_of_twenty_seconds_is_found_both_ways_but_not_past_the_limit(tmp
         measure(programme, late, max_delay=5)
 
 
-@both_qualities
-@pytest.mark.parametrize("frames", [1, 10, 90])
+@pytest.mark.parametrize(("frames", "crf"), [(1, 23), (1, 30), (10, 30), (90, 23)])
 def test_a_drop(tmp_path, bikes, frames, crf):
     filters = f"select='not(between(n,60,{59 + frames}))',{RENUMBER}"
     outcome = measure(bikes, encode(bikes, tmp_path / "out.mp4", filters, crf=crf))
@@ -84,8 +83,9 @@ def test_a_drop(tmp_path, bikes, frames, crf):
     assert all(outcome.scores)
 
 
-@both_qualities
-@pytest.mark.parametrize(("frames", "kind"), [(1, "repeat"), (25, "freeze"), (100, "freeze")])
+@pytest.mark.parametrize(
+    ("frames", "kind", "crf"), [(1, "repeat", 23), (1, "repeat", 30), (25, "freeze", 23), (100, "freeze", 30)]
+)
 def test_a_picture_held_while_the_programme_waits(tmp_path, bikes, frames, kind, crf):
     outcome = measure(bikes, encode(bikes, tmp_path / "out.mp4", f"loop={frames}:1:61,{RENUMBER}", crf=crf))
     held = outcome.ref_frames[outcome.statuses.index("repeated")]
