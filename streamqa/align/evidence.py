@@ -16,9 +16,10 @@ _BLACK_ERROR = 40.0  # squared levels by which the reference must differ from bl
 _ALIEN_VOTE = 0.55 * PENALTY  # so that it takes three such frames in a row; fewer are damage, and get their score
 _DAMAGED_TRUST = 0.1
 # Tuned with the path's constants.
-_STARVED_ERROR = 25.0
+_STARVED_ERROR = 30.0
 _STARVED_SHARE = 0.05  # of the picture's variance, for dark scenes
 _LEAST_TRUST = 0.15
+_CADENCE_WEIGHT = 0.5
 _STILLNESS_THRESHOLD = 0.7
 _MOST_STILLNESS = 0.9  # less than the penalty, so that it never makes a repeat by itself
 
@@ -27,9 +28,12 @@ class Weigher:
     def __init__(self, reference: Timeline, noise: Noise) -> None:
         self._reference, self._noise = reference, noise
         self._misfits: deque[tuple[Grid, np.ndarray]] = deque(maxlen=10)  # frames that fit nothing, and what was due
+        self._changes: deque[float] = deque(maxlen=6)
         self.previous: tuple[Grid, int] | None = None  # the frame before, and the item that was due then
 
-    def weigh(self, errors: Errors, due: int, black: bool, damaged: bool, at_an_end: bool) -> Evidence:
+    def weigh(
+        self, errors: Errors, due: int, black: bool, damaged: bool, at_an_end: bool, repeats_frames: bool
+    ) -> Evidence:
         """`at_an_end`: the output has yet to enter the reference, or has shown all of it."""
         outside = cost(2 * self._noise.robust + 0.1)
         if errors.best is None:
@@ -58,7 +62,14 @@ class Weigher:
         if (holding < 0 or shortfall) and shortfall < self._grain(due):
             # An encoder that leaves the grain of a still scene uncoded has not frozen.
             holding = cost(errors.robust[due]) - least
-        return Evidence(showing(trust), least + 2 * PENALTY, outside, holding=trust * holding)
+        return Evidence(
+            showing(trust),
+            least + 2 * PENALTY,
+            outside,
+            None,
+            trust * holding,
+            self._advancing(errors.grid) if repeats_frames else 0.0,
+        )
 
     def _vote_for_programme(self, errors: Errors, due: int) -> float:
         """For a frame of the right scene that fits badly: above 0 if it is spoilt, below if from another time."""
@@ -78,6 +89,13 @@ class Weigher:
             error = 0.0 if is_black(grid) else max(errors.robust[item], change(cells * mask, grid * mask))
             showing[item] = min(cost(max(error, _BLACK_ERROR / 2)), black + 2 * PENALTY)
         return Evidence(showing, black + 2 * PENALTY, outside, black)
+
+    def _advancing(self, grid: Grid) -> float:
+        """At a higher frame rate, the frames that change the most are the ones that show a new picture."""
+        if self.previous is None:
+            return 0.0
+        self._changes.append(math.log(change(self.previous[0].cells, grid.cells) + FLOOR / 3))
+        return _CADENCE_WEIGHT * min(max(sum(self._changes) / len(self._changes) - self._changes[-1], -1.0), 1.0)
 
     def _grain(self, due: int) -> float:
         """The error that the reference's own noise can explain. Unlike motion, it is in every frame and never grows."""
@@ -103,7 +121,7 @@ class Weigher:
 
 def _trust(errors: Errors) -> float:
     """A starved encoder's pictures really do lag and leap, so the worse the best fit, the less it proves."""
-    error = errors.least_robust
+    error = min(errors.least, 2.5 * errors.least_robust)  # more than that is an overlay
     if error < 2:
         return 1.0
     starved = min(_STARVED_ERROR, _STARVED_SHARE * float(errors.grid.cells.var()) + 2)

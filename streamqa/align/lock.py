@@ -17,6 +17,7 @@ _NEAR_SECONDS = 0.12
 # In units of `compare.cost`. Wrong places in the tuning clips of benchmarks/pairing.py stay well under both.
 _CONVINCING_NEAR, _CONVINCING_FAR = 0.7, 2.0
 _PRIOR_MARGIN = 0.2  # a delay nearer to the expected one wins unless it is worse by this
+_STARVED_ERROR = 30.0
 _VIEW_MUST_EXPLAIN = 0.6
 # Mean costs of sketches, for a correlation of about 0.75 and 0.45. They keep a search among unrelated footage cheap.
 _WORTH_FITTING, _WORTH_JUDGING = -0.4, 0.2
@@ -52,6 +53,12 @@ class Lock:
     @property
     def cost(self) -> float:
         return float(np.log(self.error + FLOOR))
+
+    def rivals(self, other: "Lock") -> bool:
+        """Whether it fits about as well. A starved encoder lags its source, so there the margin is wider."""
+        margin = _PRIOR_MARGIN * (4 - 3 / (1 + (other.robust_error / _STARVED_ERROR) ** 2))
+        robust_cost = float(np.log((self.robust_error + FLOOR) / (other.robust_error + FLOOR)))
+        return self is other or max(self.cost - other.cost, robust_cost) <= margin
 
 
 class Seeker:
@@ -94,12 +101,10 @@ class Seeker:
         ]
         if not locks:
             return None
-        least = min(lock.cost for lock in locks)
-        lock = min(
-            (lock for lock in locks if lock.cost <= least + _PRIOR_MARGIN), key=lambda lock: abs(lock.offset - expected)
-        )
+        best = min(locks, key=lambda lock: lock.cost)
+        lock = min((lock for lock in locks if lock.rivals(best)), key=lambda lock: abs(lock.offset - expected))
         usual = self.judge(replace(lock, offset=expected, speed=1.0))
-        return self._choose_scans(usual if usual.cost <= lock.cost + _PRIOR_MARGIN else lock)
+        return self._choose_scans(usual if usual.rivals(lock) else lock)
 
     def assume(self, frames: range, offset: float) -> Lock:
         """The lock at a given delay."""

@@ -56,6 +56,7 @@ class Evidence:
     outside: float  # before the reference's first picture, or after its last
     black: float | None = None  # None unless the frame is black
     holding: float | None = 0.0  # on top of showing the held item; None where no freeze may begin
+    advancing: float = 0.0  # on top of showing a new item, where the timestamps leave that open
 
 
 class _Due(NamedTuple):
@@ -169,9 +170,12 @@ class Path:
     def _continuations(self, step: Step, time: float, period: float, evidence: Evidence) -> Iterator[Step]:
         due = self._due(step, time, period)
         flowing = step.kind in (Kind.SHOW, Kind.START)
+        siblings = sum(other.branch == step.branch for other in self.steps)
+        cadence_is_open = step.kind is Kind.SHOW and step.branch == self.steps[0].branch and siblings + len(due) > 2
         for item, low, high, toll in due:
             if item in evidence.showing:
-                cost = step.cost + PENALTY * toll + evidence.showing[item]
+                advancing = evidence.advancing * (0.5 if item != step.shown else -0.5) if cadence_is_open else 0.0
+                cost = step.cost + PENALTY * toll + evidence.showing[item] + advancing
                 if flowing:
                     yield Step(Kind.SHOW, item, low, high, cost, step.beam, step.branch, step)
                 else:

@@ -84,7 +84,8 @@ class Tracker:
             errors = self._matcher.look_further(item, errors, due, horizon)
         self.lost_frames = 0 if (black and not damaged) or self._noise.explains(errors) else self.lost_frames + 1
         at_an_end = leader.shown is None or (reference.track.ended and leader.shown >= reference.end - 2)
-        self._path.advance(time, period, self._weigher.weigh(errors, due, black, damaged, at_an_end))
+        repeats_frames = reference.holds(due) and period < 0.9 * reference.period(due)
+        self._path.advance(time, period, self._weigher.weigh(errors, due, black, damaged, at_an_end, repeats_frames))
         if not black:
             self._learn(errors)
         self._time, self._weigher.previous = time, (errors.grid, self._due(time))

@@ -35,6 +35,11 @@ class Input:
     streams: tuple[int, ...] = ()  # those that it may mean; the first is used
     note: str = ""  # which was chosen, where there was a choice
 
+    @property
+    def is_large(self) -> bool:
+        context = video_stream(self.container, self.streams[0]).codec_context if self.container else None
+        return context is not None and context.width * context.height >= 1280 * 720
+
 
 def open_inputs(sources: list[Source], forever: bool, max_delay: float) -> list[Input]:
     """The reference comes first."""

@@ -171,7 +171,11 @@ class Pipeline:
 
     def _feed(self, input: Input, is_reference: bool) -> Feed:
         packets = LivePackets(input, self._options.max_delay) if input.live else FilePackets(input)
-        threads = min(max(self._workers // len(self._sources), 1), _MOST_DECODER_THREADS)
+        # A reference file costs the most to decode, and on one thread it would leave the other cores waiting.
+        share = (
+            self._workers if is_reference and not input.live and input.is_large else self._workers // len(self._sources)
+        )
+        threads = min(max(share, 1), _MOST_DECODER_THREADS)
         return Feed(packets, threads, _REFERENCE_WINDOW if is_reference else _OUTPUT_WINDOW, self._pulse)
 
     def _spawn(self, job: str, target: Callable[..., None], *arguments: object) -> None:
