@@ -53,7 +53,7 @@ class Watch:
         for message in broken - self._broken:
             self.fail(message)
         self._broken = broken
-        self._note_picture_faults(now)
+        self._note_picture_faults(time.monotonic())  # a slow scrape may show a fault that began after it was asked
         if self.scrapes % 10 == 1:
             self._note_usage()
 
