@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from operator import attrgetter
 from typing import Self
 
@@ -51,7 +51,7 @@ class Pipeline:
         self._pulse = Pulse()
         self._cleanup = ExitStack()
         self._queue: queue.Queue[Future[Done] | Done | Event | None] = queue.Queue(self._workers + 1)
-        self._pool = ThreadPoolExecutor(self._workers, "streamqa-score", self._prepare_thread)
+        self._pool = ThreadPoolExecutor(self._workers, "streamqa-score")
         self._feeds: list[Feed] = []
         self._followers: list[Follower] = []
         self._threads: list[threading.Thread] = []
@@ -178,16 +178,9 @@ class Pipeline:
         threads = min(max(share, 1), _MOST_DECODER_THREADS)
         return Feed(packets, threads, _REFERENCE_WINDOW if is_reference else _OUTPUT_WINDOW, self._pulse)
 
-    def _prepare_thread(self) -> None:
-        """Where nothing is live, a thread that wakes need not push another, and its cache, off a core."""
-        if hasattr(os, "SCHED_BATCH") and not any(feed.live for feed in self._feeds):
-            with suppress(OSError):
-                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-
     def _spawn(self, job: str, target: Callable[..., None], *arguments: object) -> None:
         def guarded() -> None:
             try:
-                self._prepare_thread()
                 target(*arguments)
             except Stopped:
                 pass
