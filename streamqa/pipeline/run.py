@@ -171,10 +171,9 @@ class Pipeline:
 
     def _feed(self, input: Input, is_reference: bool) -> Feed:
         packets = LivePackets(input, self._options.max_delay) if input.live else FilePackets(input)
-        # A reference file costs the most to decode, and on one thread it would leave the other cores waiting.
-        share = (
-            self._workers if is_reference and not input.live and input.is_large else self._workers // len(self._sources)
-        )
+        # On one thread a large file would leave the other cores waiting. Both sides get the same number, because
+        # it changes how damage is concealed.
+        share = self._workers if input.is_large and not input.live else self._workers // len(self._sources)
         threads = min(max(share, 1), _MOST_DECODER_THREADS)
         return Feed(packets, threads, _REFERENCE_WINDOW if is_reference else _OUTPUT_WINDOW, self._pulse)
 
