@@ -101,8 +101,8 @@ class Seeker:
         ]
         if not locks:
             return None
-        best = min(locks, key=lambda lock: lock.cost)
-        lock = min((lock for lock in locks if lock.rivals(best)), key=lambda lock: abs(lock.offset - expected))
+        fittest = min(locks, key=lambda lock: lock.cost)
+        lock = min((lock for lock in locks if lock.rivals(fittest)), key=lambda lock: abs(lock.offset - expected))
         usual = self.judge(replace(lock, offset=expected, speed=1.0))
         return self._choose_scans(usual if usual.rivals(lock) else lock)
 
