@@ -24,7 +24,7 @@ class Clock:
         self._distrust = 0
         self._varies = False
         self._regularity = 0.0  # the recent share of steps that were one period
-        self._lent = 0.0
+        self._lent = 0.0  # seconds by which `_evened` has put time ahead of the timestamps
 
     def connect(self, declared_rate: float | None, tick: float, may_jump: bool) -> None:
         """A stream begins, whose timestamps have nothing to do with any before."""
@@ -41,18 +41,7 @@ class Clock:
             self._time = 0.0
             return 0.0
         steady = self._steady >= _STEADY_FRAMES
-        step = None if step is None else self._evened(step)
-        if step == 0 and not steady and self._varies:  # a variable rate, rounded to a coarse clock
-            step = _ROUNDING_SECONDS
-        elif step is None or step <= 0 or (step > _LONGEST_GAP_SECONDS and (self._may_jump or steady)):
-            # Timestamps in decoding order go back and forth, so distrust the next few too.
-            self._distrust = _STEADY_FRAMES if step is not None and step <= 0 else 0
-            step = max(round(waited / self.period), 1) * self.period if waited > 0.5 else self.period
-        elif self._distrust:
-            self._distrust -= 1
-            step = self.period
-        else:
-            step = self._snapped(step)
+        step = self._repaired(None if step is None else self._evened(step), waited, steady)
         self.after_gap = steady and step > 1.75 * self.period
         self._learn(step)
         self._time += step
@@ -60,14 +49,29 @@ class Clock:
 
     def _evened(self, step: float) -> float:
         """In a regular stream, a timestamp rounded down onto the one before is made up for by a longer step soon."""
-        if self._regularity > 0.5 and not self._lent and abs(step) < self.period / 4:
+        if not self._lent and self._regularity > 0.5 and abs(step) < self.period / 4:
             step, self._lent = self.period, self.period - step
-        elif self._lent and (step > 1.5 * self.period or self._steady > 2 * _STEADY_FRAMES):
-            step, self._lent = step - self._lent * (step > 1.5 * self.period), 0.0
+        elif self._lent and step > 1.5 * self.period:
+            step, self._lent = step - self._lent, 0.0
+        elif self._lent and self._steady > 2 * _STEADY_FRAMES:  # the longer step never came
+            self._lent = 0.0
         else:
             return step
         self._steady = min(self._steady, _STEADY_FRAMES)
         return step
+
+    def _repaired(self, step: float | None, waited: float, steady: bool) -> float:
+        """The step to take: the timestamps' where it can be believed, else a period or the time that was waited."""
+        if step == 0 and not steady and self._varies:  # a variable rate, rounded to a coarse clock
+            return _ROUNDING_SECONDS
+        if step is None or step <= 0 or (step > _LONGEST_GAP_SECONDS and (self._may_jump or steady)):
+            # Timestamps in decoding order go back and forth, so distrust the next few too.
+            self._distrust = _STEADY_FRAMES if step is not None and step <= 0 else 0
+            return max(round(waited / self.period), 1) * self.period if waited > 0.5 else self.period
+        if self._distrust:
+            self._distrust -= 1
+            return self.period
+        return self._snapped(step)
 
     def _snapped(self, step: float) -> float:
         """Whole frame periods, as long as that stays within the timestamps' rounding."""

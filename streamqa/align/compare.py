@@ -19,6 +19,7 @@ PLAINLY_ALIKE = 0.6
 _OTHER_TIME_SHARE = 0.05  # of the picture's variance; x264 CRF 46 leaves about 0.03 in a well-lit scene
 _CLEAR_MOTION = 10.0  # squared levels
 MOST_GRAIN = 25.0  # more than this from frame to frame is fast motion
+STARVED_ERROR = 30.0  # of a true pair, where an encoder has so few bits that its pictures lag
 _SOFTEST = 80.0  # or an overlay would raise the noise, and the noise its weight
 _GAIN_LIMIT = 2.0
 _BAR_LEVEL = 3.0

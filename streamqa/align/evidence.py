@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from streamqa.align.compare import FLOOR, MOST_GRAIN, Grid, change, cost, moves_apart
+from streamqa.align.compare import FLOOR, MOST_GRAIN, STARVED_ERROR, Grid, change, cost, moves_apart
 from streamqa.align.fingerprint import is_black
 from streamqa.align.noise import Errors, Noise
 from streamqa.align.path import HOLD_TOLL, PENALTY, Evidence
@@ -16,7 +16,6 @@ _BLACK_ERROR = 40.0  # squared levels by which the reference must differ from bl
 _ALIEN_VOTE = 0.55 * PENALTY  # so that it takes three such frames in a row; fewer are damage, and get their score
 _DAMAGED_TRUST = 0.1
 # Tuned with the path's constants.
-_STARVED_ERROR = 30.0
 _STARVED_SHARE = 0.05  # of the picture's variance, for dark scenes
 _LEAST_TRUST = 0.15
 _CADENCE_WEIGHT = 0.5
@@ -124,5 +123,5 @@ def _trust(errors: Errors) -> float:
     error = min(errors.least, 2.5 * errors.least_robust)  # more than that is an overlay
     if error < 2:
         return 1.0
-    starved = min(_STARVED_ERROR, _STARVED_SHARE * float(errors.grid.cells.var()) + 2)
+    starved = min(STARVED_ERROR, _STARVED_SHARE * float(errors.grid.cells.var()) + 2)
     return _LEAST_TRUST + (1 - _LEAST_TRUST) / (1 + (error / starved) ** 2)

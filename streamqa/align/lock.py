@@ -5,7 +5,7 @@ from statistics import median
 
 import numpy as np
 
-from streamqa.align.compare import ALIKE, FLOOR, PLAINLY_ALIKE, distances, likeness, moves_apart
+from streamqa.align.compare import ALIKE, FLOOR, PLAINLY_ALIKE, STARVED_ERROR, distances, likeness, moves_apart
 from streamqa.align.fingerprint import Fingerprint, sketch_of
 from streamqa.align.scans import scan_choices
 from streamqa.align.timeline import WHOLE, Scan, Timeline, Track
@@ -17,7 +17,6 @@ _NEAR_SECONDS = 0.12
 # In units of `compare.cost`. Wrong places in the tuning clips of benchmarks/pairing.py stay well under both.
 _CONVINCING_NEAR, _CONVINCING_FAR = 0.7, 2.0
 _PRIOR_MARGIN = 0.2  # a delay nearer to the expected one wins unless it is worse by this
-_STARVED_ERROR = 30.0
 _VIEW_MUST_EXPLAIN = 0.6
 # Mean costs of sketches, for a correlation of about 0.75 and 0.45. They keep a search among unrelated footage cheap.
 _WORTH_FITTING, _WORTH_JUDGING = -0.4, 0.2
@@ -56,7 +55,7 @@ class Lock:
 
     def rivals(self, other: "Lock") -> bool:
         """Whether it fits about as well. A starved encoder lags its source, so there the margin is wider."""
-        margin = _PRIOR_MARGIN * (4 - 3 / (1 + (other.robust_error / _STARVED_ERROR) ** 2))
+        margin = _PRIOR_MARGIN * (4 - 3 / (1 + (other.robust_error / STARVED_ERROR) ** 2))
         robust_cost = float(np.log((self.robust_error + FLOOR) / (other.robust_error + FLOOR)))
         return self is other or max(self.cost - other.cost, robust_cost) <= margin
 

@@ -99,34 +99,37 @@ class Narrator:
 
     def _jump(self, tracker: Tracker, sighting: Sighting, step: Step, place: Place, flows: bool) -> Event | None:
         """The drop or repeat just before a frame that shows the programme, if there is one."""
-        reference, anchor = tracker.reference, self._anchor
-        assert anchor and anchor.step.shown is not None and step.shown is not None
-        advance, ref_time, ref_period = (
-            step.shown - anchor.step.shown,
-            reference.time(step.shown),
-            reference.period(step.shown),
-        )
+        reference, anchor, shown = tracker.reference, self._anchor, step.shown
+        assert anchor and anchor.step.shown is not None and shown is not None
+        advance = shown - anchor.step.shown
         if advance < 0:
-            return place.event("repeat", 1 - advance, detail=f"went back {anchor.ref_time - ref_time:.2f} s")
+            seconds = anchor.ref_time - reference.time(shown)
+            return place.event("repeat", 1 - advance, detail=f"went back {seconds:.2f} s")
         if advance <= 1:
             return None
-        missing = 0
-        frame = tracker.output.frame(sighting.item)
-        if flows and frame.after_gap and (step.branch == anchor.step.branch or frame.damaged):
-            missing = advance - max(round(tracker.lock.speed * place.period / ref_period), 1)
-            if not (frame.damaged or (sighting.period >= _HOLE_SECONDS and self._moved(tracker, sighting, step.shown))):
+        frame, on_time = tracker.output.frame(sighting.item), step.branch == anchor.step.branch
+        if flows and frame.after_gap and (on_time or frame.damaged):
+            missing = advance - max(round(tracker.lock.speed * place.period / reference.period(shown)), 1)
+            if not (frame.damaged or (sighting.period >= _HOLE_SECONDS and self._moved(tracker, sighting, shown))):
                 self.unshown_frames += max(missing, 0)
                 return None
-        elif step.branch != anchor.step.branch:
-            late = ref_time - (sighting.time + anchor.step.high)  # beyond the last item that the timestamps allow
-            beyond_any_cadence = ref_time - anchor.ref_time - (sighting.time - anchor.time) > 0.9 * ref_period
-            slack = self._slack(tracker, sighting, step.shown)
-            if late > slack if slack else late > 0.1 * ref_period or (beyond_any_cadence and late > -0.5 * ref_period):
-                expected = reference.at(sighting.time + (anchor.step.low + anchor.step.high) / 2)
-                missing = step.shown - max(expected, anchor.step.shown + (not flows))
-        if missing <= 0 or reference.frame(step.shown).damaged:
+        elif not on_time and self._is_too_far(tracker, sighting, shown, anchor):
+            expected = reference.at(sighting.time + (anchor.step.low + anchor.step.high) / 2)
+            missing = shown - max(expected, anchor.step.shown + (not flows))
+        else:
             return None
-        return replace(place.event("drop", missing), duration=missing * ref_period)
+        if missing <= 0 or reference.frame(shown).damaged:
+            return None
+        return replace(place.event("drop", missing), duration=missing * reference.period(shown))
+
+    def _is_too_far(self, tracker: Tracker, sighting: Sighting, item: int, anchor: _Anchor) -> bool:
+        """Whether no conversion of the frame rate could have got from the anchor to that item by now."""
+        ref_time, ref_period = tracker.reference.time(item), tracker.reference.period(item)
+        late = ref_time - (sighting.time + anchor.step.high)  # beyond the last item that the timestamps allow
+        if slack := self._slack(tracker, sighting, item):
+            return late > slack
+        beyond_any_cadence = ref_time - anchor.ref_time - (sighting.time - anchor.time) > 0.9 * ref_period
+        return late > (-0.5 if beyond_any_cadence else 0.1) * ref_period
 
     def _slack(self, tracker: Tracker, sighting: Sighting, item: int) -> float:
         """Converters place the frames of a variable-rate reference loosely: by this many seconds."""

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import av
 
-from streamqa.media.container import LARGEST_SIDE
 from streamqa.media.packets import StoredPacket, StreamFormat
+from streamqa.metrics.registry import LARGEST_SIDE
 
 _LONGEST_REORDER = 128  # packets between one going in and its picture coming out
 _KEYFRAME_PATIENCE = 300  # pictures; after that many, a stream is taken to mark no keyframes

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 from streamqa.align.decision import Decision
-from streamqa.align.region import Region, find_region
+from streamqa.align.region import Rect, Region, find_region
 from streamqa.align.timeline import Pick
 from streamqa.align.view import View
 from streamqa.media.fields import Deinterlacer, field_matched
 from streamqa.media.picture import Look, cropped, default_matrix
 from streamqa.media.scale import scaled
 from streamqa.metrics.features import Features
-from streamqa.metrics.planes import Planes
+from streamqa.metrics.planes import Matrix, Planes
 from streamqa.pipeline.adjustments import Setup, describe
 from streamqa.pipeline.feed import Subscription
 from streamqa.pipeline.notes import Notes
@@ -53,16 +54,21 @@ class Preparer:
         ref_matrix, out_matrix = _matrices(*looks)
         key = region.reference, ref_matrix, picks[0].scan, picks[0].field
         if (features := reference[0].features.get(key)) is None:
-            planes = replace(cropped(reference[1], *region.reference), matrix=ref_matrix)  # type: ignore[arg-type]
+            planes = _part(reference[1], region.reference, ref_matrix)
             features = reference[0].features.setdefault(key, Features(planes, self._downsample))
         shown, (width, height), downsample = output[1], region.reference[2:], self._downsample
         aspect = width * float(looks[0].sample_aspect) / height
 
         def finish() -> Pair:
-            planes = replace(cropped(shown, *region.output), matrix=out_matrix)  # type: ignore[arg-type]
+            planes = _part(shown, region.output, out_matrix)
             return Pair(features, Features(scaled(planes, width, height, woven), downsample), aspect)
 
         return finish
+
+
+def _part(picture: Planes, rect: Rect, matrix: str) -> Planes:
+    planes = cropped(picture, *rect)
+    return planes if planes.matrix == matrix else replace(planes, matrix=cast(Matrix, matrix))
 
 
 def _matrices(reference: Look, output: Look) -> tuple[str, str]:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from streamqa.align.compare import distances, likeness
-from streamqa.align.fingerprint import Fingerprint, thumbnails
+from streamqa.align.fingerprint import Fingerprint
+from streamqa.align.thumbnail import thumbnails
 from streamqa.align.view import SAME
 from streamqa.metrics.features import Features
 from streamqa.metrics.planes import Planes

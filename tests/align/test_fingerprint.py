@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from streamqa.align.compare import Grid, distances
-from streamqa.align.fingerprint import GRID_SHAPE, field_means
+from streamqa.align.fingerprint import GRID_SHAPE
+from streamqa.align.thumbnail import field_means, thumbnails
 
 
 def overlaps(starts, ends, length, cells):
@@ -21,6 +22,12 @@ def test_field_means_are_area_means_of_a_padded_plane(height, width, dtype):
         rows = np.arange(field, height, 2)
         expected = overlaps(rows - 0.5, rows + 1.5, height, 72) @ plane[field::2] @ columns.T
         assert field_means(plane)[field] == pytest.approx(expected, abs=0.02)
+
+
+def test_thumbnails_are_rounded_levels_that_stop_at_black_and_white():
+    plane = np.tile(np.arange(256, dtype=np.uint8), (90, 1))
+    expected = np.clip((field_means(plane) - 16) * 255 / 219, 0, 255)
+    assert thumbnails(plane, 16.0, 235.0) == pytest.approx(expected, abs=0.501)
 
 
 def test_the_smallest_picture_keeps_its_level():
