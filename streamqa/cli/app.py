@@ -33,7 +33,8 @@ def _top_level(
     """
 
 
-def build_app() -> typer.Typer:
+def build_app(first_argument: str = "") -> typer.Typer:
+    """With every command, or only the one that the argument names, since each takes time to build."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -42,19 +43,28 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_top_level)
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    names = [first_argument] if first_argument in names else names
     for name in sorted(names, key=lambda name: (*MAIN_COMMANDS, name).index(name)):
         module = import_module(f"{commands.__name__}.{name}")
         app.command(name, epilog=getattr(module, "EXAMPLES", None))(module.command)
     return app
 
 
+def _put_off_first_collection() -> None:
+    """Start-up makes many objects and little garbage. A run of months must collect as usual, though."""
+    usual = gc.get_threshold()
+    gc.callbacks.append(lambda *_: gc.set_threshold(*usual))
+    gc.set_threshold(200_000)
+
+
 def main() -> None:
     # The pipeline wants no BLAS threads; never starting them is quicker than parking them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Start-up makes many objects and little garbage, and a run makes few cycles.
-    gc.set_threshold(50_000)
+    _put_off_first_collection()
     try:
-        build_app()(prog_name="streamqa")
+        build_app(*sys.argv[1:2])(prog_name="streamqa")
     except StreamqaError as error:
         print(f"streamqa: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()  # or the exit spends a tenth of a second looking for cycles among the modules
