@@ -13,9 +13,8 @@ from av.video.stream import VideoStream
 from streamqa.errors import StreamqaError
 from streamqa.media.source import STANDARD_INPUT, Source
 from streamqa.media.versions import LENIENT_TAGS, programmes
+from streamqa.metrics.registry import LARGEST_SIDE, SMALLEST_SIDE
 
-SMALLEST_SIDE = 16
-LARGEST_SIDE = 8192
 RAW_SUFFIXES = {".yuv", ".rgb", ".raw", ".nv12", ".i420"}
 _IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".tga", ".webp", ".dpx", ".exr", ".pgm", ".ppm"}
 _TEXT_FORMATS = {"tty", "bin", "xbin", "adf", "idf"}  # FFmpeg would draw these as terminal art

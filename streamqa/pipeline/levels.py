@@ -6,7 +6,7 @@ from statistics import median
 
 import numpy as np
 
-from streamqa.align.fingerprint import field_means
+from streamqa.align.thumbnail import field_means
 from streamqa.metrics.colour import to_yiq
 from streamqa.metrics.planes import Planes
 from streamqa.pipeline.notes import Notes
@@ -65,7 +65,7 @@ class LevelWatch:
     def __init__(self, notes: Notes) -> None:
         self._notes = notes
         self._shifted: deque[tuple[float, float]] = deque(maxlen=200)
-        self._run: list[tuple[float, float, float]] = []
+        self._run: deque[float] = deque(maxlen=_SAMPLES_IN_A_ROW)  # the times of shifted samples in a row
         self._samples = 0
         self._all_shifted = True
         self._first_time: float | None = None
@@ -74,22 +74,24 @@ class LevelWatch:
         if levels.mirrored:
             self._notes.warn(f"the output is {levels.mirrored}, and no tag says so; scored as shown", _TOPIC)
             return
-        gain, offset = levels.gain, levels.offset
         self._samples += 1
         if levels.shift < _VISIBLE_LEVELS:
-            if self._all_shifted and self._samples <= _SAMPLES_IN_A_ROW:
-                self._first_time = None
-            if self._notes.keeps_only_current or self._first_time is None:
-                self._notes.withdraw(_TOPIC)
-                self._shifted.clear()
-                self._first_time = None
-            self._run, self._all_shifted = [], False
+            self._add_unshifted()
             return
-        self._run = [*self._run[1 - _SAMPLES_IN_A_ROW :], (time, gain, offset)]
-        if len(self._run) == _SAMPLES_IN_A_ROW or self._all_shifted:
-            self._first_time = self._run[0][0] if self._first_time is None else self._first_time
-            self._shifted.append((gain, offset))
+        self._run.append(time)
+        if len(self._run) == _SAMPLES_IN_A_ROW or self._all_shifted:  # a short clip may have no more samples
+            self._first_time = self._run[0] if self._first_time is None else self._first_time
+            self._shifted.append((levels.gain, levels.offset))
             self._warn("" if self._all_shifted else f" between {self._first_time:.1f} s and {time:.1f} s")
+
+    def _add_unshifted(self) -> None:
+        warned_too_soon = self._all_shifted and self._samples <= _SAMPLES_IN_A_ROW
+        if warned_too_soon or self._first_time is None or self._notes.keeps_only_current:
+            self._notes.withdraw(_TOPIC)
+            self._shifted.clear()
+            self._first_time = None
+        self._run.clear()
+        self._all_shifted = False
 
     def _warn(self, when: str) -> None:
         gain, offset = map(median, zip(*self._shifted, strict=True))

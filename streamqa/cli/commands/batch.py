@@ -51,22 +51,11 @@ def command(
 ) -> None:
     """Score a list of file pairs, on this machine or on a Dask cluster."""
     with Interrupts() as interrupts:
-        from streamqa.api.settings import parse_settings
+        from streamqa.api.settings import settings_from
         from streamqa.cli.batching import run_batch
         from streamqa.report.times import parse_time
 
-        settings = parse_settings(
-            metrics=metrics or None,
-            fail_under=fail_under,
-            fail_on=fail_on,
-            align=align,
-            max_delay=max_delay,
-            start=start,
-            duration=duration,
-            every=every,
-            downsample=downsample,
-            workers=workers,
-        )
+        settings = settings_from(locals())
         timeout_seconds = None if timeout is None else parse_time(timeout, "--timeout")
         if timeout_seconds is not None and timeout_seconds <= 0:
             raise StreamqaError("--timeout must be more than 0")

@@ -15,7 +15,7 @@ import struct
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import update_wrapper
 from itertools import repeat
 from typing import Annotated, Any, get_args
@@ -62,7 +62,8 @@ class Fixed:
     def __init__(self, value: tuple) -> None:
         self.value = value  # keeps alive the arrays that the words point to
         self.words: list[int] = []
-        self.kind = json.dumps(_flatten(value, self.words, False), default=_describe)  # a string remembers its hash
+        (kind,) = _flatten([value], self.words, [False])
+        self.kind = json.dumps(kind, default=_describe)  # a string remembers its hash
 
 
 class _Kernel:
@@ -77,7 +78,7 @@ class _Kernel:
         words: list[int] = []
         if len(arguments) != len(self._strided):
             raise TypeError(f"{self._function.__name__} takes {len(self._strided)} arguments")
-        kinds = tuple(map(_flatten, arguments, repeat(words), self._strided))
+        kinds = _flatten(arguments, words, self._strided)
         code = self._loaded.get(kinds) or self._load(kinds)
         return code.run(struct.pack(f"{len(words)}q", *words))
 
@@ -114,23 +115,30 @@ class _MachineCode:
         return None if self._returns == "none" else bool(result.value) if self._returns == "bool" else result.value
 
 
-def _flatten(value: Any, words: list[int], strided: bool) -> Any:
-    """Append the value's 64-bit words, and return its kind, which selects the compiled version."""
-    if isinstance(value, np.ndarray):
-        words.append(id(value))
-        return "array", value.dtype, value.ndim, not strided and value.flags.c_contiguous
-    if isinstance(value, Fixed):
-        words += value.words
-        return value.kind
-    if isinstance(value, tuple):
-        return "tuple", type(value), tuple([_flatten(item, words, strided) for item in value])
-    if isinstance(value, _WHOLE_NUMBERS):
-        words.append(int(value))
-        return "bool" if isinstance(value, _TRUTHS) else "int"
-    if isinstance(value, _FRACTIONS):
-        words += struct.unpack("q", struct.pack("d", value))
-        return "float"
-    raise TypeError(f"a kernel cannot take a {type(value).__name__}")
+def _flatten(values: Iterable, words: list[int], strided: Iterable[bool]) -> tuple:
+    """Append the values' 64-bit words, and return their kinds, which select the compiled version."""
+    kinds: list = []
+    for value, is_strided in zip(values, strided):  # noqa: B905 - `strided` may be endless
+        if type(value) is int:  # the commonest first: this runs a dozen times a frame
+            words.append(value)
+            kinds.append("int")
+        elif isinstance(value, np.ndarray):
+            words.append(id(value))
+            kinds.append(("array", value.dtype, value.ndim, not is_strided and value.flags.c_contiguous))
+        elif isinstance(value, tuple):
+            kinds.append(("tuple", type(value), _flatten(value, words, repeat(is_strided))))
+        elif isinstance(value, _FRACTIONS):
+            words += struct.unpack("q", struct.pack("d", value))
+            kinds.append("float")
+        elif isinstance(value, Fixed):
+            words += value.words
+            kinds.append(value.kind)
+        elif isinstance(value, _WHOLE_NUMBERS):
+            words.append(int(value))
+            kinds.append("bool" if isinstance(value, _TRUTHS) else "int")
+        else:
+            raise TypeError(f"a kernel cannot take a {type(value).__name__}")
+    return tuple(kinds)
 
 
 def _describe(kind: np.dtype | type) -> str:
