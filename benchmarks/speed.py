@@ -7,18 +7,22 @@ piq needs an interpreter of its own (--piq-python) with: pip install torch==2.13
 """
 
 import argparse
+import compileall
 import json
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from benchmarks import speed_footage as footage
 from benchmarks.speed_pair import PAIRS
+from benchmarks.speed_profile import cpu_shares
 from benchmarks.speed_timing import Run, interleave, pair_timer, print_table, ratios, run, spread
 from tests.footage import FFMPEG
 
@@ -125,6 +129,33 @@ def metrics(settings) -> None:
     print_table("Each metric alone on one core (vmaf is libvmaf's own time)", ["", "ms a pair", "÷ decoding"], rows)
 
 
+def processors(settings) -> None:
+    """The kernels as they are compiled for older x86-64 processors, though run on this one."""
+    targets = {"this processor": {}} | {name: {"NUMBA_CPU_NAME": name} for name in ("haswell", "generic")}
+    with ExitStack() as stack:
+        contestants = {}
+        for name, environment in targets.items():
+            timer = pair_timer(sys.executable, "decoded", *footage.pair(settings.format), **environment)
+            contestants[name] = partial(stack.enter_context(timer)[1], "default", 5 * PAIRS)
+        interleave(contestants, 1)
+        results = interleave(contestants, settings.repeats)
+    rows = []
+    for name, rounds in results.items():
+        losses = [own / best for (own, _), (best, _) in zip(rounds, results["this processor"], strict=True)]
+        rows.append([name, spread(1000 * seconds for seconds, _ in rounds), spread(losses), f"{rounds[0][1]:.7f}"])
+    print_table("The default metrics on one core", ["Compiled for", "ms a pair", "÷ the first row", "Mean fsim"], rows)
+
+
+def profile(settings) -> None:
+    if not shutil.which("perf"):
+        print("\nprofile: left out, since perf is not installed")
+        return
+    files = footage.pair(settings.format)
+    usual, light = (cpu_shares(watch(files, *options).args[0]) for options in ((), ("-m", "ssim_simpl")))
+    rows = ([part, f"{usual[part]:.0%}", f"{light[part]:.0%}"] for part in usual)
+    print_table("Shares of CPU time", ["", "watch", "watch -m ssim_simpl"], rows)
+
+
 def length(settings) -> None:
     rows = []
     watch(footage.pair(settings.format), "--duration", 1)
@@ -144,8 +175,9 @@ def start(settings) -> None:
     print_table("Start-up", ["", *RUN_COLUMNS], ([name, *columns(runs)] for name, runs in results.items()))
 
 
-SECTIONS = {section.__name__: section for section in (piq, ffmpeg, formats, scaling, metrics, start, length)}
-GROUPS = {"headline": ["piq", "ffmpeg"], "rest": ["formats", "scaling", "metrics", "start", "length"]}
+HEADLINE, REST = (piq, ffmpeg), (profile, formats, scaling, metrics, processors, start, length)
+SECTIONS = {section.__name__: section for section in (*HEADLINE, *REST)}
+GROUPS = {"headline": [section.__name__ for section in HEADLINE], "rest": [section.__name__ for section in REST]}
 
 
 def describe_machine() -> str:
@@ -161,15 +193,16 @@ def main() -> None:
     known = ", ".join([*SECTIONS, *(f"{group} ({' '.join(names)})" for group, names in GROUPS.items())])
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"{known}; all by default")
     parser.add_argument("--piq-python", metavar="PATH", help="an interpreter that has torch and piq")
-    parser.add_argument("--repeats", type=int, default=5, help="rounds of the headline; the rest take at most 2")
+    parser.add_argument("--repeats", type=int, default=5, help="rounds of the headline; the rest take at most 3")
     parser.add_argument("--smoke", action="store_true", help="tiny footage, only to see that the benchmark runs")
     settings = parser.parse_args()
     names = [name for asked in settings.sections or SECTIONS for name in GROUPS.get(asked, [asked])]
     if settings.repeats < 1 or not set(names) <= set(SECTIONS):
         parser.error(f"repeats start at 1, and the sections are {known}")
     tiny = replace(footage.HD, name="tiny", width=320, height=180, kilobits=(600, 200), frames=50)
-    settings.format, settings.few = tiny if settings.smoke else footage.HD, min(settings.repeats, 2)
+    settings.format, settings.few = tiny if settings.smoke else footage.HD, min(settings.repeats, 3)
 
+    compileall.compile_dir(Path(__file__).parents[1] / "streamqa", quiet=1)  # as installing it would
     files = footage.pair(settings.format)
     rates = " against ".join(
         f"{path.stat().st_size * 8e-6 * footage.RATE / settings.format.frames:.1f}" for path in files

@@ -66,10 +66,10 @@ def interleave(contestants: dict[str, Callable], repeats: int) -> dict[str, list
 
 
 @contextmanager
-def pair_timer(python: str, *arguments) -> Iterator[tuple[list[str], Callable]]:
+def pair_timer(python: str, *arguments, **environment) -> Iterator[tuple[list[str], Callable]]:
     """The jobs of a speed_pair.py process, and `ask(job, calls) -> (seconds a call, mean result)`."""
     command = [python, "-P", Path(__file__).with_name("speed_pair.py"), *arguments]
-    settings = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    settings = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"} | environment
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=settings) as process:
 
         def answer():
