@@ -67,7 +67,7 @@ def _pair(row: Row, folder: Folder) -> ListedPair:
             sources.append(None)
             problems.append(str(error))
     problem = f"line {row.line}: {problems[0]}" if problems else ""
-    return ListedPair(redact(row.cells["name"]), row.line, sources[0], sources[1], problem)
+    return ListedPair(redact(row.cells["name"].replace("\xa0", " ")), row.line, sources[0], sources[1], problem)
 
 
 def _source(column: str, text: str, folder: Folder) -> Source:

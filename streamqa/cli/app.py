@@ -57,7 +57,15 @@ def _put_off_first_collection() -> None:
     gc.set_threshold(200_000)
 
 
+def _restart_if_paths_are_ascii() -> None:
+    """Lists and configurations name files in Unicode, and an ASCII locale could open none with an accent."""
+    if sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1":
+        terminal = {"PYTHONIOENCODING": "ascii:backslashreplace"}
+        os.execve(sys.executable, sys.orig_argv, terminal | os.environ | {"PYTHONUTF8": "1"})
+
+
 def main() -> None:
+    _restart_if_paths_are_ascii()
     # The pipeline wants no BLAS threads; never starting them is quicker than parking them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _put_off_first_collection()
@@ -65,6 +73,10 @@ def main() -> None:
         build_app(*sys.argv[1:2])(prog_name="streamqa")
     except StreamqaError as error:
         print(f"streamqa: {error}", file=sys.stderr)
+        sys.exit(2)
+    except UnicodeEncodeError as error:
+        letters = ascii(error.object[error.start : error.end])
+        print(f"streamqa: {letters} cannot be written in {error.encoding}; use a UTF-8 locale", file=sys.stderr)
         sys.exit(2)
     finally:
         gc.freeze()  # or the exit spends a tenth of a second looking for cycles among the modules

@@ -17,6 +17,7 @@ _KEY_PART = re.compile(r"""([\w-]+)|"([^"]*)"|'([^']*)'""")
 _KEY = r"""(?:[\w.\- \t]|"[^"]*+"|'[^']*+')++"""
 _HEADER = re.compile(rf"\s*(\[\[?)({_KEY})\]\]?\s*(#.*)?")
 _ASSIGNMENT = re.compile(rf"({_KEY})=")
+_TEXT_OR_NO_BREAK_SPACE = re.compile(r"""("(?:\\.|[^"\\])*+"?|'[^']*+'?)|\xa0""")
 _MOST_KEY_PARTS = 8
 
 
@@ -47,7 +48,9 @@ def _detect_encoding(data: bytes) -> str:
 
 class TomlText:
     def __init__(self, text: str) -> None:
-        self._lines = re.split(r"\r*\n|\r", text.lstrip("\ufeff").rstrip("\x1a"))
+        lines = re.split(r"\r*\n|\r", text.lstrip("\ufeff").rstrip("\x1a"))
+        # Text copied from a web page has no-break spaces, which TOML allows only in quotes.
+        self._lines = [_TEXT_OR_NO_BREAK_SPACE.sub(lambda found: found[1] or " ", line) for line in lines]
 
     def parse(self) -> dict[str, Any]:
         for number, line in enumerate(self._lines, 1):

@@ -71,7 +71,9 @@ def read_json(path: PathLike) -> Report:
         raise StreamqaError(f"cannot read {path}: {str(error.strerror).lower()}") from error
     except KeyError as error:
         raise StreamqaError(f"{path} is not a report of streamqa watch: it has no {error}") from error
-    except (ValueError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+    except (TypeError, AttributeError) as error:
+        raise StreamqaError(f"{path} is not a report of streamqa watch: a value in it has the wrong type") from error
+    except (ValueError, OverflowError, RecursionError) as error:
         raise StreamqaError(f"{path} is not a report of streamqa watch: {error}") from error
     raise StreamqaError(f"{path} has schema {schema}, and this release reads up to {SCHEMA}: upgrade streamqa")
 

@@ -34,6 +34,14 @@ def test_each_pair_gets_the_report_of_watch_or_a_row_with_its_cause(library, tmp
     assert float(rows["poor"]["ssim_mean"]) == watched.outputs[0].summary["ssim"]["mean"]
 
 
+def test_files_with_accents_open_in_an_ascii_locale(library, tmp_path):
+    (library / "télé.mp4").write_bytes((library / "good.mp4").read_bytes())
+    plain = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = run_streamqa("batch", write_pairs(library, "télé.mp4"), "--out-dir", tmp_path / "out", *QUICK, env=plain)
+    assert (done.returncode, (done.stdout + done.stderr).isascii()) == (0, True)
+    assert summary_of(tmp_path / "out")["télé"]["report"] == "télé.json"
+
+
 def test_a_rerun_scores_only_what_changed_and_keeps_the_verdicts(library, tmp_path):
     (library / "copy.mp4").write_bytes((library / "good.mp4").read_bytes())
     pairs, out = write_pairs(library, "good.mp4", "poor.mp4", "copy.mp4"), tmp_path / "out"

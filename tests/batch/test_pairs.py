@@ -20,6 +20,11 @@ def listed(tmp_path):
     return listed
 
 
+def test_a_no_break_space_in_a_name_is_a_space(listed):
+    (pair,), warnings = listed(["r.mp4", "o.mp4", "late\xa0news"])
+    assert (pair.name, warnings) == ("late news", [])
+
+
 def test_default_names_come_from_the_output_and_give_way_to_chosen_ones(listed):
     outputs = ["a.mp4", "x/out.mp4", "y/out.mp4", "b.mp4", "b.mkv"]
     pairs, warnings = listed(

@@ -146,6 +146,11 @@ def test_a_file_reads_alike_however_it_was_saved(tmp_path, encoding, newline):
     assert read_file(tmp_path / "saved.toml") == parse_config(PLAIN)
 
 
+def test_no_break_spaces_count_as_spaces_outside_quotes():
+    assert parse_config(PLAIN.replace(" ", "\xa0").replace("\n", "\n\xa0")) == parse_config(PLAIN)
+    assert "\xa0" in parse_config(PLAIN.replace("127.0.0.1/cam", "127.0.0.1/c\xa0m")).channels[1].reference.location
+
+
 def test_a_code_page_is_refused_not_guessed(tmp_path):
     (tmp_path / "saved.toml").write_bytes(PLAIN.encode("cp1252"))
     with pytest.raises(StreamqaError, match="line 10: not UTF-8 text"):

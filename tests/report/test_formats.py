@@ -56,6 +56,7 @@ def test_a_stored_report_loads_as_it_was(report, tmp_path, encoding):
     [
         ("{", "not a report"),
         ("[]", "not a report"),
+        ('{"schema": "1"}', "wrong type"),
         ("[NaN]", "holds NaN"),
         ('{"schema": 1}', "no 'outputs'"),
         ('{"schema": 2}', "upgrade"),
