@@ -25,7 +25,8 @@ _COPIED_TO_DECODERS = (
 class StreamFormat:
     """What a decoder needs to know about one opened stream. It outlives the container; each connection has its own."""
 
-    codec: str  # the decoder's name
+    codec: str  # such as av1
+    decoder: str  # such as libdav1d
     container: str
     time_base: Fraction
     rate: Fraction | None  # as declared, so perhaps nonsense
@@ -48,7 +49,8 @@ class StreamFormat:
             with contextlib.suppress(ValueError):  # a codec tag that is not text
                 parameters[name] = getattr(context, name)
         return cls(
-            codec=context.name,
+            codec=context.codec.canonical_name,
+            decoder=context.name,
             container=container.format.name,
             time_base=time_base,
             rate=fraction(stream.guessed_rate) or fraction(stream.average_rate),
@@ -65,7 +67,7 @@ class StreamFormat:
         """A decoder. The first caller gets the stream's own, which alone knows the container's rotation tag."""
         with contextlib.suppress(IndexError):
             return self._own_context.pop()
-        context = av.CodecContext.create(self.codec, "r")
+        context = av.CodecContext.create(self.decoder, "r")
         assert isinstance(context, av.VideoCodecContext)
         for name, value in self.parameters.items():
             if value:

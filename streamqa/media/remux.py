@@ -35,8 +35,7 @@ def write_clip(packets: list[StoredPacket], moment: float, stem: Path) -> Clip |
     if not packets or not (picture := _first_picture(packets)):
         return None
     format, times = packets[0].format, _decode_times(packets)
-    codec = av.Codec(format.codec, "r").canonical_name
-    path = stem.with_suffix(".mp4" if codec in _MP4_CODECS else ".mkv")
+    path = stem.with_suffix(".mp4" if format.codec in _MP4_CODECS else ".mkv")
     with av.open(f"file:{path}", "w") as output:
         stream = _add_stream(output, format, picture)
         for stored, time in zip(packets, times, strict=True):
@@ -66,7 +65,7 @@ def _decoder_setup(format: StreamFormat) -> tuple[str, bytes]:
 def _first_picture(packets: list[StoredPacket]) -> av.VideoFrame | None:
     """The size that the connection began with may be long out of date, or unknown."""
     format = packets[0].format
-    decoder: Any = av.CodecContext.create(format.codec, "r")
+    decoder: Any = av.CodecContext.create(format.decoder, "r")
     decoder.thread_count = 1
     for name in ("extradata", "width", "height", "pix_fmt"):
         if format.parameters.get(name):
@@ -82,7 +81,7 @@ def _add_stream(output: Any, format: StreamFormat, picture: av.VideoFrame) -> An
     """PyAV lets a header be set only on a stream copied from another, so an empty file is made to copy from."""
     empty = io.BytesIO()
     with av.open(empty, "w", "nut") as container:
-        container.add_mux_stream(format.codec, width=picture.width, height=picture.height)
+        container.add_mux_stream(format.decoder, width=picture.width, height=picture.height)
         filler = av.Packet(bytes(6))  # a file with no packet at all cannot be opened
         filler.stream, filler.pts, filler.dts = container.add_mux_stream("rawvideo", width=2, height=2), 0, 0
         container.mux(filler)

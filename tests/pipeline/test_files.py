@@ -30,6 +30,11 @@ def test_a_still_as_the_first_stream_is_passed_over(tmp_path, bunny, name, optio
         assert "used stream" in outcome.adjustments
 
 
+def test_a_codec_goes_by_its_own_name_and_not_its_decoders(tmp_path, bunny):
+    ffmpeg("-i", bunny, "-frames", 10, "-c:v", "libaom-av1", "-usage", "realtime", "-cpu-used", 8, tmp_path / "a.mkv")
+    assert measure(bunny, tmp_path / "a.mkv").status.input.codec == "av1"
+
+
 @pytest.fixture
 def mux(tmp_path, bikes, bunny):
     programmes = ("-program", "program_num=10:st=0", "-program", "program_num=20:st=1")
