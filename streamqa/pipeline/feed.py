@@ -19,7 +19,7 @@ from streamqa.pipeline.results import InputStatus
 from streamqa.pipeline.scout import Picture, Scout
 
 _PREFETCH_FRAMES = 3
-_HEAVY_WINDOW = 10  # for deeper pictures than 8-bit 4:2:0: just enough to follow a lock without decoding twice
+_HEAVY_WINDOW = 16  # for deeper pictures than 8-bit 4:2:0: just enough to follow a lock without decoding twice
 _LONGEST_CHASE_SECONDS = 1.5  # of waiting for a decoder that is behind, before a search makes do with what it has
 _MOST_WAITING = 20_000  # fingerprints of a live input that one output has not taken
 
