@@ -2,8 +2,9 @@
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
-from streamqa.metrics.kernels.lanes import INT, VECTOR, Argument, Code, lanes, operation
+from streamqa.metrics.kernels.lanes import INT, INTS, VECTOR, Argument, Code, lanes, operation
 from streamqa.metrics.kernels.target import LANES
 
 WORD = ir.IntType(64)
@@ -93,12 +94,21 @@ def append_between(
     builder, values, length = code.builder, value[1], code.scalar(end)
     above_low = builder.fcmp_ordered(">=", values, code.vector(low))
     chosen = builder.and_(above_low, builder.fcmp_ordered("<", values, code.vector(high)))
-    if LANES == 16:
-        packed = code.call("llvm.x86.avx512.mask.compress.v16f32", VECTOR, values, values, chosen)
-        code.write(code.address(line, end), packed)
+    if LANES > 4:
+        code.write(code.address(line, end), _chosen_first(code, values, chosen))
         return builder.add(length, code.count_true(chosen))
     bits = builder.zext(builder.bitcast(chosen, ir.IntType(LANES)), WORD)
     for lane in range(LANES):  # without branches, which would be mispredicted
         builder.store(builder.extract_element(values, INT(lane)), code.address(line, (types.int64, length)))
         length = builder.add(length, builder.and_(builder.lshr(bits, WORD(lane)), WORD(1)))
     return length
+
+
+def _chosen_first(code: Code, values: ir.Value, chosen: ir.Value) -> ir.Value:
+    if LANES == 16:
+        return code.call("llvm.x86.avx512.mask.compress.v16f32", VECTOR, values, values, chosen)
+    builder = code.builder
+    orders = [INTS(sorted(range(LANES), key=lambda lane: not bits >> lane & 1)) for bits in range(1 << LANES)]
+    table = cgutils.global_constant(builder, "lane_orders", ir.ArrayType(INTS, len(orders))(orders))
+    bits = builder.zext(builder.bitcast(chosen, ir.IntType(LANES)), WORD)
+    return code.call("llvm.x86.avx2.permps", VECTOR, values, builder.load(builder.gep(table, [WORD(0), bits])))

@@ -30,11 +30,12 @@ def machine() -> llvm.TargetMachine:
 def _count_lanes() -> int:
     if not _NAMED_CPU:
         features = FEATURES.split(",")
-        return 16 if "+avx512f" in features else 8 if "+avx" in features else 4
+        return 16 if "+avx512f" in features else 8 if "+avx2" in features else 4
     # A name only implies its features, so see which registers LLVM picks for a wide addition.
-    probe = "define <16 x float> @f(<16 x float> %a) { %b = fadd <16 x float> %a, %a ret <16 x float> %b }"
+    probe = "define <16 x i32> @f(<16 x i32> %a) { %b = add <16 x i32> %a, %a ret <16 x i32> %b }"
     assembly = machine().emit_assembly(llvm.parse_assembly(probe))
-    return 16 if "zmm" in assembly else 8 if "ymm" in assembly else 4
+    additions = "".join(line for line in assembly.splitlines() if "padd" in line)
+    return 16 if "zmm" in additions else 8 if "ymm" in additions else 4
 
 
-LANES = _count_lanes()  # float32 values in one vector register
+LANES = _count_lanes()  # float32 values in one vector register; 8 implies AVX2, and 16 AVX-512

@@ -7,8 +7,9 @@ fetched in bursts, most requests are dropped. A wish list is an int64 array: a c
 import numpy as np
 
 from streamqa.metrics.kernels.jit import kernel
+from streamqa.metrics.kernels.target import LANES
 
-WISH_BYTES = 512
+WISH_BYTES = 512 if LANES == 16 else 128  # one is granted in each butterfly, and narrower ones are quicker
 
 
 def wish_list(size_bytes: int, pieces: int) -> np.ndarray:
