@@ -12,7 +12,6 @@ from selenium.webdriver.support.ui import WebDriverWait
 
 FLAGS = (
     "--headless=new",
-    "--no-sandbox",  # the sandbox refuses to start as root, which CI is
     "--disable-gpu",
     "--hide-scrollbars",
     "--disable-dev-shm-usage",
@@ -92,5 +91,7 @@ def chromium():
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
     for flag in FLAGS:
         options.add_argument(flag)
+    if os.geteuid() == 0:  # the sandbox refuses to start as root, which CI is
+        options.add_argument("--no-sandbox")
     with webdriver.Chrome(options, webdriver.ChromeService(driver_binary)) as driver:
         yield Browser(driver)

@@ -108,3 +108,16 @@ def test_it_says_when_it_has_lost_the_daemon_shows_nothing_stale_and_comes_back(
     finally:
         daemon.process.send_signal(signal.SIGCONT)
     page.wait_for(lambda: page.find_all(".channel") and not page.find_all(".notice"))
+
+
+def test_of_many_channels_only_the_first_faults_are_open_and_a_filter_finds_the_rest(browser, tmp_path):
+    silent = f"tcp://{HOST}:{free_port()}"
+    names = ["Arts", "Film", "Kids", "News", "Sport"]
+    with ServeProcess("".join(channel_toml(name, silent, {"out": silent}) for name in names), tmp_path) as many:
+        browser.open(f"{many.url}/")
+        browser.wait_for(lambda: texts(browser, ".channel.down h2") == names, 60)
+        assert texts(browser, ".channel:has(.body) h2") == names[:4]
+        browser.find("#filter").send_keys(" sPO")
+        assert texts(browser, ".channel h2") == texts(browser, ".channel:has(.body) h2") == ["Sport"]
+        assert browser.driver.title.startswith("5 of 5 channels need attention")
+        assert browser.console_errors() == []
