@@ -9,6 +9,7 @@ from streamqa.align.path import Kind
 from streamqa.align.search import MARGIN_SECONDS, PROBE_SECONDS, FileSearch, LiveSearch, Start
 from streamqa.align.timeline import Track
 from streamqa.align.tracker import Tracker
+from streamqa.plurals import count
 
 FILE_LAG_SECONDS = 3.0  # the longest that a doubtful frame waits for its decision
 LIVE_LAG_SECONDS = 1.0
@@ -82,14 +83,17 @@ class Aligner:
             doubts.append(
                 f"{self._coasted_frames} frames fit no reference frame well, and were paired by their timestamps"
             )
-        if self.narrator.timestamp_jumps:
+        if self.narrator.padded_frames:
             doubts.append(
-                f"the output's timestamps jump {self.narrator.timestamp_jumps} times while its pictures run on; "
-                "a player may stall there"
+                f"the output holds the first picture for {count(self.narrator.padded_frames, 'more frame')} "
+                "before the programme starts; taken as padding, not as a freeze"
             )
+        if self.narrator.timestamp_jumps:
+            times = count(self.narrator.timestamp_jumps, "time")
+            doubts.append(f"the output's timestamps jump {times} while its pictures run on; a player may stall there")
         if self.narrator.unshown_frames:
             doubts.append(
-                f"gaps in the output's timestamps leave out {self.narrator.unshown_frames} reference frames; "
+                f"gaps in the output's timestamps leave out {count(self.narrator.unshown_frames, 'reference frame')}; "
                 "taken as a variable frame rate, not as drops"
             )
         return doubts

@@ -43,12 +43,16 @@ class Narrator:
         self._gap: _Gap | None = None
         self._was_certain = False
         self._jumped_seconds = 0.0
+        self.padded_frames = 0
         self.timestamp_jumps = 0
         self.unshown_frames = 0  # of the reference, in gaps of the output's timestamps
 
     def tell(self, tracker: Tracker, sighting: Sighting, step: Step) -> list[Decision | Event]:
         reference, output, item = tracker.reference, tracker.output, sighting.item
         frame, anchor = output.frame(item), self._anchor
+        if step.shown is None and item < tracker.padded_items:
+            step = replace(step, kind=Kind.SHOW, shown=0)
+            self.padded_frames += 1
         flows = step.kind is Kind.SHOW and anchor is not None and self._gap is None
         if (
             flows
@@ -159,7 +163,10 @@ class Narrator:
         if anchor and not gap.moved:
             # One more showing of a frame than usual may be the cadence of a higher frame rate.
             allowed = math.ceil((anchor.ref_until - anchor.ref_time) / sighting.period - 0.01) * sighting.period
-            overdue = sighting.time - anchor.since > allowed - sighting.period / 2 + self._slack(tracker, sighting, due)
+            slack = self._slack(tracker, sighting, due)
+            if not slack and tracker.reference.follows_a_gap(due):  # converters fill it a frame short, then settle
+                slack = sighting.period
+            overdue = sighting.time - anchor.since > allowed - sighting.period / 2 + slack
             gap.moved = overdue and self._moved(tracker, sighting, max(due, (anchor.step.shown or 0) + 1))
         return gap.spell.announce() if gap.moved and gap.certain and _is_freeze(gap.inside) else []
 

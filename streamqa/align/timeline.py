@@ -163,9 +163,17 @@ class Timeline:
 
     def is_irregular(self, item: int) -> bool:
         """Whether the frame rate varies around the item. One gap in a steady stream does not count."""
-        near = [near for near in range(item - 4, item + 6) if self.holds(near)]
-        steps = [self.time(later) - self.time(earlier) for earlier, later in pairwise(near)]
+        steps = self._steps(range(item - 4, item + 6))
         return sum(not 0.8 < later / earlier < 1.25 for earlier, later in pairwise(steps)) > 2
+
+    def follows_a_gap(self, item: int) -> bool:
+        """Whether the timestamps skipped at most three items before this one."""
+        return self.holds(item) and any(
+            step > 1.25 * self.period(item) for step in self._steps(range(item - 4, item + 1))
+        )
+
+    def _steps(self, items: range) -> list[float]:
+        return [later - earlier for earlier, later in pairwise(self.time(item) for item in items if self.holds(item))]
 
     def at(self, time: float) -> int:
         """The item on show at that time: `first - 1` before those held, `end` after them."""

@@ -10,6 +10,7 @@ from streamqa.align.fingerprint import is_black
 from streamqa.align.lock import Lock
 from streamqa.align.matcher import BEHIND_FRAMES, Matcher
 from streamqa.align.noise import Errors, Noise
+from streamqa.align.padding import padded_items
 from streamqa.align.path import PENALTY, Kind, Path, Step
 from streamqa.align.timeline import Timeline, Track
 from streamqa.align.view import SAME, View
@@ -32,6 +33,7 @@ class Tracker:
     def __init__(self, reference: Track, output: Track, lock: Lock, max_delay: float, certain: bool) -> None:
         self.reference, self.output = Timeline(reference, lock.scans[0]), Timeline(output, lock.scans[1])
         self.lock = lock
+        self.padded_items = padded_items(self.reference, self.output, lock)
         self.lost_frames = 0  # in a row that nothing in the reference explains
         self._max_delay = max_delay
         self._confidence = math.inf if certain else 0.0

@@ -14,6 +14,7 @@ from streamqa.cli.interrupts import Interrupts
 from streamqa.cli.listing import counting, print_lines, warn
 from streamqa.cpus import usable_cpus
 from streamqa.errors import StreamqaError
+from streamqa.plurals import count
 from streamqa.report import wording
 
 _TALLY_WORDS = {"ok": "ok", "failed": "failed a gate", "error": "could not be measured", "pending": "not yet scored"}
@@ -75,4 +76,4 @@ def _tally(results: list[Result]) -> str:
     counts = Counter(result.status for result in results)
     text = ", ".join(f"{counts[status]:,} {words}" for status, words in _TALLY_WORDS.items() if counts[status])
     reused = sum(result.reused for result in results)
-    return f"{wording.count(len(results), 'pair')}: {text}." + (f" Skipped {reused:,} unchanged." if reused else "")
+    return f"{count(len(results), 'pair')}: {text}." + (f" Skipped {reused:,} unchanged." if reused else "")

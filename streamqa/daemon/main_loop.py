@@ -12,6 +12,7 @@ from streamqa.daemon.service import Daemon
 from streamqa.daemon.shard import Shard
 from streamqa.daemon.signals import Signals
 from streamqa.errors import StreamqaError
+from streamqa.plurals import count
 from streamqa.version import __version__
 
 TICK_SECONDS = 0.1
@@ -63,7 +64,7 @@ def _describe(daemon: Daemon) -> str:
     total = len(overview.config.channels)
     share = f"{len(overview.channels)} of " if overview.shard else ""
     shard = f" as shard {overview.shard}" if overview.shard else ""
-    return f"watching {share}{total} channel{'s' * (total != 1)}{shard} at {daemon.url}/"
+    return f"watching {share}{count(total, 'channel')}{shard} at {daemon.url}/"
 
 
 def _log_doubts(daemon: Daemon) -> None:

@@ -5,6 +5,7 @@ from streamqa.align.timeline import Pick
 from streamqa.pipeline.feed import Feed
 from streamqa.pipeline.notes import Notes
 from streamqa.pipeline.packet_supply import FilePackets
+from streamqa.plurals import count
 
 _ESTIMATED_DURATION = {"mpegts", "mpeg", "hls", "h264", "hevc", "mpegvideo", "ivf", "gif"}
 
@@ -31,7 +32,7 @@ class Coverage:
     def warn(self, notes: Notes, reference: Feed, cut_at_start: bool, cut_at_end: bool) -> None:
         """The two flags say where the user, not the inputs, chose the limits."""
         if self.unavailable:
-            notes.warn(f"{self.unavailable} matched frames could not be decoded a second time, and were not scored")
+            notes.warn(f"{count(self.unavailable, 'matched frame')} could not be decoded again, and went unscored")
         if not (self.matched and self._first and self._first.due and self._last and self._last.due):
             return
         first, last = self._first.due, self._last.due
@@ -47,7 +48,8 @@ class Coverage:
             self._outside, ("before the reference begins", "after the reference ends"), strict=True
         ):
             if frames > 1 or (frames and abs(slack) < 2e-3):
-                notes.warn(f"{frames} output frames come {where}; only the overlap is scored, the reference's {span}")
+                outside = count(frames, "frame")
+                notes.warn(f"the output has {outside} {where}; only the overlap is scored, the reference's {span}")
 
 
 def _end(pick: Pick) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from streamqa.metrics.registry import METRICS, READINGS
 from streamqa.pipeline.results import REFERENCE
+from streamqa.plurals import count
 from streamqa.report.model import Comparison, EventReport, InputReport, OutputReport, Report
 from streamqa.report.times import format_time
 
@@ -18,10 +19,6 @@ def score_beside_limit(metric: str, value: float, limit: float) -> str:
     """With as many decimals as it takes to show on which side of the limit it lies."""
     texts = (f"{value:.{decimals}f}" for decimals in range(METRICS[metric].decimals, 18))
     return next((text for text in texts if np.sign(float(text) - limit) == np.sign(value - limit)), repr(value))
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def bitrate(bits_per_second: float | None) -> str:

@@ -69,7 +69,7 @@ def test_a_delay_of_twenty_seconds_is_found_both_ways_but_not_past_the_limit(tmp
     early = measure(late, programme)
     assert early.ref_frames == [None] * 500 + list(range(100)) + [None] * 150
     assert early.time_events == []
-    assert "500 output frames come before" in early.warnings and "150 output frames come after" in early.warnings
+    assert "has 500 frames before" in early.warnings and "has 150 frames after" in early.warnings
     with pytest.raises(StreamqaError, match="no picture in common"):
         measure(programme, late, max_delay=5)
 
@@ -167,6 +167,34 @@ def test_faults_at_the_very_start_and_end(tmp_path, bikes):
     assert outcome.warnings == ""
 
 
+@pytest.mark.parametrize(("frames", "crf"), [(1, 23), (3, 30), (40, 30)])
+def test_copies_of_the_first_picture_are_padding_and_not_foreign(tmp_path, bikes, frames, crf):
+    outcome = measure(bikes, encode(bikes, tmp_path / "out.mp4", f"tpad=start={frames}:start_mode=clone", crf=crf))
+    assert outcome.ref_frames == [*[0] * frames, *range(250)]
+    assert outcome.statuses == ["matched", *["repeated"] * frames, *["matched"] * 249]
+    assert outcome.time_events == []
+    assert f"holds the first picture for {frames} more frame" in outcome.warnings
+
+
+@pytest.mark.parametrize(
+    ("lead_in", "status"), [("null", "foreign"), ("drawbox=c=black:t=fill:enable='lt(n,1)'", "black")]
+)
+def test_one_other_frame_before_the_reference_is_not_padding(tmp_path, bikes, lead_in, status):
+    outcome = measure(encode(bikes, tmp_path / "ref.mp4", cut(1), crf=12), encode(bikes, tmp_path / "out.mp4", lead_in))
+    assert outcome.ref_frames == [None, *range(249)]
+    assert outcome.statuses[0] == status
+    assert "has 1 frame before the reference begins" in outcome.warnings
+
+
+@pytest.mark.parametrize(("at", "frames"), [(1, 4.55), (40, 0.55), (40, 1), (40, 5)])
+def test_a_gap_in_the_reference_that_a_converter_fills_is_no_event(tmp_path, at, frames):
+    gap = f"settb=1/90000,setpts='(N+gte(N,{at})*{frames})*3003'"
+    reference = encode(CARPHONE, tmp_path / "ref.ts", gap, *AS_TIMED, "-enc_time_base", "1/90000", crf=12)
+    outcome = measure(reference, encode(reference, tmp_path / "out.mp4", "null", "-r", "30000/1001"))
+    assert sorted(set(outcome.ref_frames)) == list(range(120))
+    assert outcome.time_events == []
+
+
 def test_a_long_hole_in_the_timestamps_is_a_drop(tmp_path, bikes):
     output = encode(bikes, tmp_path / "out.mp4", "select='not(between(n,60,99))'", "-fps_mode", "vfr")
     assert measure(bikes, output).time_events == [("drop", 60, 40)]
@@ -179,7 +207,7 @@ def test_only_the_overlap_is_scored(tmp_path, bikes):
     assert "0.00 s to 4.00 s" in shorter.warnings
     assert longer.ref_frames == [*range(100), *[None] * 150]
     assert longer.time_events == []
-    assert "150 output frames come after the reference ends" in longer.warnings
+    assert "has 150 frames after the reference ends" in longer.warnings
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import typer
 
 from streamqa.daemon.signals import Signals
 from streamqa.errors import StreamqaError
+from streamqa.plurals import count
 
 if TYPE_CHECKING:
     from streamqa.daemon.config import Config
@@ -98,4 +99,4 @@ def _print_check(config: "Config", shard: "Shard | None") -> None:
         print(f"streamqa: warning: {warning}", file=sys.stderr)
     total = len(config.channels)
     share = f", {len(channels)} of them on shard {shard}" if shard else ""
-    print(f"The configuration is valid: {total} channel{'s' * (total != 1)}{share}, served at {config.listen}.")
+    print(f"The configuration is valid: {count(total, 'channel')}{share}, served at {config.listen}.")

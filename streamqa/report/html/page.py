@@ -10,6 +10,7 @@ from markupsafe import Markup
 
 from streamqa.media.snapshot import HEAT_COLOURS
 from streamqa.metrics.registry import METRICS
+from streamqa.plurals import count
 from streamqa.report import wording
 from streamqa.report.html.distribution import histogram
 from streamqa.report.html.timeline import event_spans, timeline_data, to_axis
@@ -59,10 +60,10 @@ def _verdict(report: Report) -> tuple[str, str]:
     if not report.complete:
         return "doubt", "Interrupted: only part was measured"
     if failed:
-        return "bad", f"Failed {failed} of {wording.count(len(report.gates), 'gate')}"
+        return "bad", f"Failed {failed} of {count(len(report.gates), 'gate')}"
     if report.unscored_outputs:
-        return "bad", f"{wording.count(len(report.unscored_outputs), 'output')} could not be scored"
+        return "bad", f"{count(len(report.unscored_outputs), 'output')} could not be scored"
     if report.gates:
         return "good", f"Passed {'every' if len(report.gates) > 1 else 'the'} gate"
-    found = " and ".join(wording.count(n, noun) for n, noun in ((events, "event"), (warnings, "warning")) if n)
+    found = " and ".join(count(n, noun) for n, noun in ((events, "event"), (warnings, "warning")) if n)
     return ("doubt", f"Measured, with {found}") if found else ("plain", "Measured, with no events")

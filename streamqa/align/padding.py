@@ -1,0 +1,30 @@
+"""Where video starts later than audio, a converter fills the wait with copies of the first picture."""
+
+import numpy as np
+
+from streamqa.align.compare import FLOOR, change, distance
+from streamqa.align.fingerprint import is_black
+from streamqa.align.lock import Lock
+from streamqa.align.timeline import Timeline
+
+_COPY_SHARE = 0.25  # of the motion that follows; copies differ a little, as an encoder refines them
+_BRIEF_SECONDS = 0.5  # in a still scene, a longer wait is more likely an output that starts first
+
+
+def padded_items(reference: Timeline, output: Timeline, lock: Lock) -> int:
+    """How many of the output's first items are copies of the reference's first picture, ahead of its time."""
+    if reference.first or output.first:
+        return 0
+    entry = output.at((reference.time(0) - lock.offset) / lock.speed)
+    if not 0 < entry < output.end:
+        return 0
+
+    def cells(item: int) -> np.ndarray:
+        return output.frame(item).grid(output.field(item))
+
+    first, expected = lock.view.grid(output.frame(0), output.field(0)), reference.frame(0).grid(reference.field(0))
+    if distance(first, expected) > 3 * lock.error + 0.5 or is_black(first.cells) != is_black(expected):
+        return 0
+    motion = change(cells(entry), cells(min(2 * entry, output.end - 1)))
+    limit = _COPY_SHARE * (max(motion, FLOOR) if output.time(entry) < _BRIEF_SECONDS else motion - FLOOR)
+    return entry if all(change(cells(item), cells(entry)) < limit for item in range(entry)) else 0
