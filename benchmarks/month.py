@@ -80,6 +80,9 @@ class Sender:
         self._index = 0
         self._stamp = 0.0
 
+    def luma(self, fingerprint: Fingerprint) -> None:
+        return None
+
     def take(self, wait: bool = True) -> Fingerprint | None:
         seconds = self._index / self._rate
         arrival = seconds + DELAY_SECONDS * self._is_output

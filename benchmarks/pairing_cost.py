@@ -23,6 +23,9 @@ class TimedFile:
     def take(self, wait=True):
         return next(self._fingerprints, None)
 
+    def luma(self, fingerprint):
+        return None
+
     def _read(self, source):
         reader, decoder, scout = FileReader(source, 0), Decoder(threads=1), Scout(source)
         packet = True

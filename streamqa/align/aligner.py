@@ -32,6 +32,7 @@ class Aligner:
         self._next_item = 0
         self._retry_time = 0.0
         self._doubtful_start = False
+        self._was_ambiguous = False
         self._coasted_frames = 0
 
     @property
@@ -79,6 +80,11 @@ class Aligner:
             doubts.append(
                 f"the lock is uncertain: too little moves {where}to tell frames apart, so they follow their timestamps"
             )
+        if self._was_ambiguous:
+            doubts.append(
+                "the lock is uncertain: the picture is displaced and the camera pans or zooms, "
+                "so a neighbouring frame fits as well"
+            )
         if self._coasted_frames >= PROBE_FRAMES // 2:
             doubts.append(
                 f"{self._coasted_frames} frames fit no reference frame well, and were paired by their timestamps"
@@ -117,6 +123,7 @@ class Aligner:
         self._next_item = start.frame << self.tracker.output.shift
         # Identical pictures leave nothing to doubt.
         self._doubtful_start = not start.certain and start.lock.likeness >= ALIKE and start.lock.error > 0
+        self._was_ambiguous |= start.lock.ambiguous
 
     def _follow(self, tracker: Tracker, item: int) -> list[Decision | Event]:
         tracker.follow(item)

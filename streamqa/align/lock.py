@@ -36,6 +36,7 @@ class Lock:
     near_contrast: float = 0.0  # how much worse the pairs get a few frames either side of this delay
     far_contrast: float = 0.0
     likeness: float = 0.0
+    ambiguous: bool = False  # the camera moves, and another delay fits as well through another view
 
     @property
     def contrast(self) -> float:
@@ -119,14 +120,18 @@ class Seeker:
         if lock.near_contrast > 2 * _CONVINCING_NEAR or lock.offset == expected:
             return lock
         frames = range(self._output.first, self._output.end, len(self._output.frames) // _MOST_SHARPENING_FRAMES + 1)
-        moved = self.judge(replace(lock, frames=frames), move=True)
-        close = abs(moved.offset - lock.offset) < 2.5 * self._reference.frames[0].period
-        return replace(lock, offset=moved.offset) if close else lock
+        # Over an edit, the best single delay is a compromise that fits neither side; so the first half must agree.
+        moved, early = (
+            self.judge(replace(lock, frames=part), move=True) for part in (frames, frames[: len(frames) // 2])
+        )
+        period = self._reference.frames[0].period
+        agreed = abs(moved.offset - lock.offset) < 2.5 * period and abs(early.offset - lock.offset) > period / 2
+        return replace(lock, offset=moved.offset) if agreed else lock
 
     def judge(self, lock: Lock, move: bool = False) -> Lock:
         """The lock with its errors and contrasts; with `move`, at the best delay within reach."""
         reference, output = Timeline(self._reference, lock.scans[0]), Timeline(self._output, lock.scans[1])
-        pairs = self._pairs(lock)
+        pairs = self.pairs(lock)
         if not pairs:
             return Lock(lock.frames, lock.offset, lock.speed, lock.view, lock.scans)
         reach = REACH_FRAMES << reference.shift
@@ -166,7 +171,7 @@ class Seeker:
             else median(likeness(seen[row], grids[item]) for row, item in shown[:: len(shown) // 4 + 1]),
         )
 
-    def _pairs(self, lock: Lock) -> list[tuple[int, int]]:
+    def pairs(self, lock: Lock) -> list[tuple[int, int]]:
         """Reference item and output item, for the lock's frames that fall inside the reference."""
         reference, output = Timeline(self._reference, lock.scans[0]), Timeline(self._output, lock.scans[1])
         pairs = []
@@ -177,6 +182,11 @@ class Seeker:
                 if reference.holds(due):
                     pairs.append((due, item))
         return pairs
+
+    def samples(self, lock: Lock) -> list[Sample]:
+        reference, output = Timeline(self._reference), Timeline(self._output)
+        pairs = self.pairs(lock)
+        return [(reference.frame(due).grid(), output.frame(item), None) for due, item in pairs[:: len(pairs) // 4 + 1]]
 
     def _output_frames(self, probe: list[Fingerprint], in_output: bool, offset: float, speed: float) -> range:
         first = probe[0].index
@@ -191,11 +201,11 @@ class Seeker:
 
     def _fit_view(self, lock: Lock, move: bool) -> Lock:
         plain = lock if lock.view is SAME else self.judge(replace(lock, view=SAME), move)
-        samples = self._samples(lock)
+        samples = self.samples(lock)
         if plain.error < _CLEAN_ERROR or not samples:
             return plain
         frames = self._output.frames[lock.frames.start - self._output.first :][:PROBE_FRAMES]
-        shown = [Timeline(self._reference).frame(due) for due, _ in self._pairs(lock)]
+        shown = [Timeline(self._reference).frame(due) for due, _ in self.pairs(lock)]
         if all(frame.damaged for frame in shown):
             return plain
         view = refine(min([lock.view, *guesses(shown, frames)], key=lambda view: error_of(view, samples)), samples)
@@ -206,7 +216,7 @@ class Seeker:
         for direction in (1, -1) if move else ():
             for _ in range(REACH_FRAMES):
                 trial = replace(lock, offset=lock.offset + direction * shown[0].period)
-                if not (samples := self._samples(trial)):
+                if not (samples := self.samples(trial)):
                     break
                 view = refine(lock.view, samples, fine_only=True)
                 if (trial_error := error_of(view, samples)) >= error:
@@ -218,13 +228,8 @@ class Seeker:
         explains = lock.error < _VIEW_MUST_EXPLAIN * plain.error and lock.robust_error < plain.robust_error
         return lock if explains and lock.likeness >= PLAINLY_ALIKE else plain
 
-    def _samples(self, lock: Lock) -> list[Sample]:
-        reference, output = Timeline(self._reference), Timeline(self._output)
-        pairs = self._pairs(lock)
-        return [(reference.frame(due).grid(), output.frame(item), None) for due, item in pairs[:: len(pairs) // 4 + 1]]
-
     def _choose_scans(self, lock: Lock) -> Lock:
-        if lock.speed != 1 or lock.likeness < ALIKE or not (pairs := self._pairs(lock)):
+        if lock.speed != 1 or lock.likeness < ALIKE or not (pairs := self.pairs(lock)):
             return lock
         choices = scan_choices(Timeline(self._reference).frame(pairs[0][0]), Timeline(self._output).frame(pairs[0][1]))
         judged = [

@@ -48,12 +48,22 @@ def find_region(reference: np.ndarray, output: np.ndarray, peak: float, guess: V
     current_error = points.error(current.view(*sizes))
     if current != whole and points.error(SAME) < current_error:
         current, current_error = whole, points.error(SAME)
-    found = Region.of(points.refine(points.best_shift(guess)), *sizes)
+    found = Region.of(points.fitted(guess), *sizes)
     if found == current or min(found.reference[2:] + found.output[2:]) < 16:
         return current
     # A rough region is replaced by any better one; the whole picture only by a much better one.
     margin = _MUST_EXPLAIN if current == whole else 0.9
     return found if points.error(found.view(*sizes)) < margin * current_error else current
+
+
+def best_region(reference: np.ndarray, output: np.ndarray, peak: float, guess: View) -> tuple[Region | None, float]:
+    """The region nearest to the guess that fits best, and the error that it leaves."""
+    sizes = reference.shape[::-1], output.shape[::-1]
+    points = _Points(reference, output, peak)
+    if not points.count:
+        return None, np.inf
+    found = Region.of(points.fitted(guess), *sizes)
+    return found, points.error(found.view(*sizes))
 
 
 def _whole_pixels(span: Span, reference: int, output: int) -> tuple[int, int, int, int]:
@@ -105,7 +115,10 @@ class _Points:
         x, y, inside = self._positions(view)
         return _residual(self._values[inside], _sample(self._output, x[inside], y[inside]))
 
-    def best_shift(self, view: View) -> View:
+    def fitted(self, guess: View) -> View:
+        return self._refine(self._best_shift(guess))
+
+    def _best_shift(self, view: View) -> View:
         height, width = self._output.shape
         reach = _REACH_PIXELS * max(1, round(height / 1080))
         x, y, inside = self._positions(view, reach)
@@ -119,7 +132,7 @@ class _Points:
         best = np.argmax(fit * (1 - 1e-4 * (np.abs(down) + np.abs(across)).ravel()))  # along bars, every shift ties
         return _moved(view, np.array([across[best, 0] / width] * 2 + [down[best, 0] / height] * 2))
 
-    def refine(self, view: View) -> View:
+    def _refine(self, view: View) -> View:
         height, width = self._output.shape
         for _ in range(6):
             x, y, inside = self._positions(view)

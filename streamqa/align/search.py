@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from streamqa.align.camera_move import CameraMove
 from streamqa.align.compare import ALIKE, change
 from streamqa.align.lock import PROBE_FRAMES, REACH_FRAMES, Lock, Seeker
 from streamqa.align.timeline import Timeline, Track
@@ -39,6 +40,9 @@ class _Search:
             self._best = lock
         return lock
 
+    def _untangled(self, lock: Lock, expected: float | None) -> Lock:
+        return CameraMove(self._reference, self._output, lock).untangled(expected) if lock.likeness >= ALIKE else lock
+
     def _settle(self, frames: range, expected: float) -> Start:
         """Nothing was convincing: take the best that was seen, or else the timestamps."""
         lock = self._seeker.assume(frames, expected)
@@ -59,7 +63,7 @@ class FileSearch(_Search):
         if self.exhausted:
             return None
         start = (None if self._searched_seconds else self._start_at_once()) or self._read_further()
-        return start and replace(start, lock=self._seeker.sharpen(start.lock, 0.0))
+        return start and replace(start, lock=self._seeker.sharpen(self._untangled(start.lock, 0.0), 0.0))
 
     def again(self, tracker: Tracker, frame: int) -> Start | None:
         """For a lost tracker, which searches the delay by itself but only through the view and scan that it has."""
@@ -110,7 +114,7 @@ class LiveSearch(_Search):
         # On a link that keeps losing packets no picture is clean, and a first lock must make do with less.
         lossy = all(frame.damaged for frame in output.frames[-PROBE_FRAMES:])
         if lock := self._probe(_LOSSY_CONTRAST if lossy else 1):
-            return self._after_joining(Start(lock, lock.frames.start))
+            return self._after_joining(Start(self._untangled(lock, None), lock.frames.start))
         first = max(output.end - 2 * PROBE_FRAMES, output.first)
         recent = range(first, max(output.end - PROBE_FRAMES, first + 1))
         seconds = min(track.frames[-1].time - track.frames[0].time for track in (reference, output))

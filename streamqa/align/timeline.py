@@ -29,6 +29,9 @@ class Supply(Protocol):
     def take(self, wait: bool = True) -> Fingerprint | None:
         """The next one; None at the end or, without `wait`, if a live input has not sent it yet."""
 
+    def luma(self, fingerprint: Fingerprint) -> tuple[np.ndarray, float] | None:
+        """Its picture's brightness at full size, and the highest code value; None if that is not to be had."""
+
 
 class Track:
     """The fingerprints that one aligner holds of one input."""

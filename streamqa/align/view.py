@@ -38,9 +38,13 @@ class View:
             return self
         return View(*((-start / (end - start), (1 - start) / (end - start)) for start, end in (self.across, self.down)))
 
+    def apart(self, other: "View") -> float:
+        """The furthest that an edge lies from the other's."""
+        return float(np.abs(np.subtract(self.across + self.down, other.across + other.down)).max())
+
     def is_near(self, other: "View") -> bool:
         """Within a tenth of a cell at every edge."""
-        return bool(np.abs(np.subtract(self.across + self.down, other.across + other.down)).max() < 0.1 / GRID_SHAPE[1])
+        return self.apart(other) < 0.1 / GRID_SHAPE[1]
 
     @cached_property
     def _resampling(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,6 +5,8 @@ import time
 from collections import deque
 from collections.abc import Callable
 
+import numpy as np
+
 from streamqa.align.fingerprint import Fingerprint
 from streamqa.align.timeline import Interrupted
 from streamqa.errors import StreamqaError
@@ -16,7 +18,7 @@ from streamqa.pipeline.packet_supply import FilePackets, LivePackets
 from streamqa.pipeline.pulse import WAIT_SECONDS, Pulse
 from streamqa.pipeline.replay import Replay
 from streamqa.pipeline.results import InputStatus
-from streamqa.pipeline.scout import Picture, Scout
+from streamqa.pipeline.scout import Picture, Scout, brightness
 
 _PREFETCH_FRAMES = 3
 _HEAVY_WINDOW = 16  # for deeper pictures than 8-bit 4:2:0: just enough to follow a lock without decoding twice
@@ -203,6 +205,10 @@ class Subscription:
         elif picture := self._replay.picture(fingerprint, self.live):
             self.feed.keep(fingerprint.index, picture)
         return picture
+
+    def luma(self, fingerprint: Fingerprint) -> tuple[np.ndarray, float] | None:
+        picture = self.picture(fingerprint)
+        return brightness(picture.planes) if picture else None
 
     def move_floor(self, index: int, oldest: Fingerprint | None) -> None:
         """`oldest` is the first frame that can still be asked for at all."""

@@ -17,7 +17,7 @@ from streamqa.pipeline.adjustments import Setup, describe
 from streamqa.pipeline.feed import Subscription
 from streamqa.pipeline.notes import Notes
 from streamqa.pipeline.results import Pair
-from streamqa.pipeline.scout import Picture
+from streamqa.pipeline.scout import Picture, brightness
 
 _SOONEST_CHECK_FRAMES = 4
 _LATEST_CHECK_FRAMES = 100
@@ -122,10 +122,8 @@ class _Placement:
         jumped = error > 2 * self._usual_error + 0.3 and self._since_check > _SOONEST_CHECK_FRAMES
         self._usual_error += (error - self._usual_error) * (1 if jumped else 0.1)
         if jumped or 0 < self._interval <= self._since_check:
-            first, second = (
-                picture.planes[picture.model == "rgb"] for picture in (reference, output)
-            )  # luma, or green
-            found = find_region(first, second, 2.0**reference.bits - 1, view, self._region)
+            (first, peak), (second, _) = brightness(reference), brightness(output)
+            found = find_region(first, second, peak, view, self._region)
             is_whole = found is not None and (found.reference, found.output) == ((0, 0, *sizes[0]), (0, 0, *sizes[1]))
             if found is None:
                 self._interval = _SOONEST_CHECK_FRAMES

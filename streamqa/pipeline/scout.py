@@ -96,6 +96,11 @@ class Scout:
         )
 
 
+def brightness(picture: Planes) -> tuple[np.ndarray, float]:
+    """Luma or else green, and the highest code value."""
+    return picture.planes[picture.model == "rgb"], 2.0**picture.bits - 1
+
+
 def _thumbnails(picture: Planes) -> np.ndarray:
     step = 2.0 ** (picture.bits - 8)
     black, white = (0.0, 2.0**picture.bits - 1) if picture.full_range else (16 * step, 235 * step)

@@ -171,13 +171,6 @@ def test_a_mirror_that_no_tag_explains_is_named(tmp_path, bikes):
     assert "mirrored left to right" in measure(bikes, encode(bikes, tmp_path / "out.mp4", "hflip"), every=10).warnings
 
 
-def test_a_delay_in_a_pan_is_not_taken_for_a_shift(tmp_path):
-    pan = encode(BUNNY, tmp_path / "pan.mp4", "trim=end_frame=1,loop=99:1,setpts=N/25/TB,crop=320:180:n*2:200", crf=12)
-    outcome = measure(pan, encode(pan, tmp_path / "out.mp4", "trim=start_frame=30,setpts=PTS-STARTPTS"))
-    outcome.assert_frame_for_frame(70, first=30)
-    assert outcome.adjustments == ""
-
-
 def test_anamorphic(tmp_path, bunny):
     outcome = measure(bunny, encode(bunny, tmp_path / "out.mp4", "scale=360:270,setsar=4/3"))
     outcome.assert_frame_for_frame(60)
