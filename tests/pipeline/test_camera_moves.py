@@ -64,8 +64,8 @@ def test_a_shift_in_a_zoom(tmp_path, zoom, shift, first):
 
 
 def test_a_drop_under_a_banner_does_not_move_the_start(tmp_path):
-    filters = f"{STILL},loop=139:1,{RENUMBER},format=yuv444p,crop=960:540:n:100,scale=320:180,format=yuv420p"
+    filters = f"{STILL},loop=139:1,{RENUMBER},format=yuv444p,crop=960:540:n*2:100,scale=320:180,format=yuv420p"
     slow = encode(BUNNY, tmp_path / "slow.mp4", filters, crf=12)
-    banner = "drawbox=20:20:64:30:red:fill,drawbox=0:150:320:22:blue@0.8:fill"
+    banner = "drawbox=0:140:320:30:blue@0.8:fill,gblur=2"
     outcome = late(slow, tmp_path, 7, f"select='not(between(n,73,75))',{RENUMBER},{banner}")
     assert outcome.ref_frames == [*range(7, 80), *range(83, 140)]
