@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from streamqa.align.region import Region
 from streamqa.align.timeline import Scan
 from streamqa.media.picture import Look
+from streamqa.metrics.registry import downsample_factor
 from streamqa.pipeline.notes import Notes
 
 TOPIC = "setup: "
 _SIDES = ("reference", "output")
 _FIELDS = ("top", "bottom")
+_NEARLY_WHOLE = 0.9
 _SHAPE_TOLERANCE = 0.03  # 704 and 720 pixels both stand for a whole SD line
 
 
@@ -22,6 +24,13 @@ class Setup:
     region: Region
     scans: tuple[Scan, Scan]
     first_fields: tuple[int | None, int | None]  # as tagged
+    downsample: int | None  # as asked
+
+    @property
+    def factor(self) -> int:
+        """A sliver lost to a shift must not change the scale at which the picture is judged."""
+        whole, part = (self.looks[0].width, self.looks[0].height), self.region.reference[2:]
+        return self.downsample or downsample_factor(*(whole if min(part) >= _NEARLY_WHOLE * min(whole) else part))
 
 
 def describe(setup: Setup, notes: Notes) -> None:
@@ -68,6 +77,8 @@ def _geometry(setup: Setup) -> Iterator[str]:
             if (width, height) != (look.width, look.height):
                 why = "the rest is bars or padding" if side == "output" else "the output lacks the rest"
                 yield f"cropped the {side} from {look.width}x{look.height} to {width}x{height} at {left},{top}: {why}"
+    if not setup.downsample and setup.factor != (usual := downsample_factor(reference.width, reference.height)):
+        yield f"the common area is downsampled by {setup.factor}, where the whole reference would be by {usual}"
     if size != ref_size:
         woven = None not in setup.first_fields and setup.scans[1].first_field is None
         yield "scaled {}x{} to {}x{} (bicubic{})".format(*size, *ref_size, ", fields apart" if woven else "")

@@ -45,9 +45,8 @@ class Preparer:
         region = self._placement.region(reference[1], output[1], decision.view, decision.error if clean else None)
         looks: tuple[Look, Look] = picks[0].frame.origin.look, picks[1].frame.origin.look
         woven = all(pick.field is None and pick.frame.first_field is not None for pick in picks)
-        setup = Setup(
-            looks, region, (picks[0].scan, picks[1].scan), (picks[0].frame.first_field, picks[1].frame.first_field)
-        )
+        first_fields = picks[0].frame.first_field, picks[1].frame.first_field
+        setup = Setup(looks, region, (picks[0].scan, picks[1].scan), first_fields, self._downsample)
         if matched and setup != self._setup:
             self._setup = setup
             describe(setup, self._notes)
@@ -55,13 +54,13 @@ class Preparer:
         key = region.reference, ref_matrix, picks[0].scan, picks[0].field
         if (features := reference[0].features.get(key)) is None:
             planes = _part(reference[1], region.reference, ref_matrix)
-            features = reference[0].features.setdefault(key, Features(planes, self._downsample))
-        shown, (width, height), downsample = output[1], region.reference[2:], self._downsample
+            features = reference[0].features.setdefault(key, Features(planes, setup.factor))
+        shown, (width, height) = output[1], region.reference[2:]
         aspect = width * float(looks[0].sample_aspect) / height
 
         def finish() -> Pair:
             planes = _part(shown, region.output, out_matrix)
-            return Pair(features, Features(scaled(planes, width, height, woven), downsample), aspect)
+            return Pair(features, Features(scaled(planes, width, height, woven), setup.factor), aspect)
 
         return finish
 

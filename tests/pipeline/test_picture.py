@@ -208,6 +208,18 @@ def test_bars_cropped_off(tmp_path, bunny, plain):
     assert "reference from 480x360 to 480x270 at 0,44" in outcome.adjustments
 
 
+def test_only_a_large_crop_changes_the_downsampling_and_is_named(tmp_path):
+    filters = "trim=start_frame=30:end_frame=50,setpts=PTS-STARTPTS,scale=640:384,setsar=1"  # one row less halves F
+    reference = encode(BUNNY, tmp_path / "ref.mp4", filters, crf=12)
+    plain, shifted, cropped = (
+        measure(reference, encode(reference, tmp_path / "out.mp4", change, crf=30))
+        for change in ("null", "crop=640:380:0:0,pad=640:384:0:4", "crop=640:288")
+    )
+    assert shifted.mean() == pytest.approx(plain.mean(), abs=0.01)
+    assert "downsampled" not in shifted.adjustments
+    assert "downsampled by 1, where the whole reference would be by 2" in cropped.adjustments
+
+
 def test_scaled_into_a_letterbox(tmp_path, bunny):
     outcome = measure(bunny, encode(bunny, tmp_path / "out.mp4", "scale=320:180,pad=320:240:0:30"))
     assert_as_plain(outcome, measure(bunny, encode(bunny, tmp_path / "small.mp4", "scale=320:180")))
