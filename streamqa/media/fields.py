@@ -1,4 +1,4 @@
-"""Whole pictures from single fields."""
+"""The order of a picture's fields, and whole pictures from single fields."""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -8,6 +8,17 @@ import numpy as np
 
 from streamqa.media.picture import frame_of, plane_arrays
 from streamqa.metrics.planes import Planes
+
+
+def tagged_first_field(frame: av.VideoFrame) -> int:
+    """0 top, 1 bottom. Only a filter can read a picture's own tag; the stream's is often wrong for H.264."""
+    graph = _graph_for(frame, ("select", "eq(interlace_type,BOTTOMFIRST)"))
+    graph.vpush(frame)
+    try:
+        graph.vpull()
+    except av.BlockingIOError:
+        return 0
+    return 1
 
 
 class Deinterlacer:
@@ -37,13 +48,8 @@ class Deinterlacer:
         return self._pictures[field != first_field]
 
     def _open(self, frame: av.VideoFrame, first_field: int) -> None:
-        graph = self._graph = av.filter.Graph()
-        graph.threads = 1
-        source = graph.add_buffer(
-            width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1, 25)
-        )
-        bwdif = graph.add("bwdif", f"mode=send_field:deint=all:parity={('tff', 'bff')[first_field]}")
-        graph.link_nodes(source, bwdif, graph.add("format", frame.format.name), graph.add("buffersink")).configure()
+        bwdif = "bwdif", f"mode=send_field:deint=all:parity={('tff', 'bff')[first_field]}"
+        self._graph = _graph_for(frame, bwdif, ("format", frame.format.name))
 
     def _push(self, frame: av.VideoFrame) -> list[av.VideoFrame]:
         """Both fields of the frame before this one."""
@@ -74,6 +80,14 @@ def field_matched(own: Planes, field: int, partners: list[Planes]) -> Planes:
     for plane, other in zip(planes, partner.planes, strict=True):
         plane[1 - field :: 2] = other[1 - field :: 2]
     return replace(own, planes=planes)
+
+
+def _graph_for(frame: av.VideoFrame, *filters: tuple[str, str]) -> av.filter.Graph:
+    graph = av.filter.Graph()
+    graph.threads = 1
+    source = graph.add_buffer(width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1, 25))
+    graph.link_nodes(source, *(graph.add(*named) for named in filters), graph.add("buffersink")).configure()
+    return graph
 
 
 def _layout(picture: Planes) -> tuple:

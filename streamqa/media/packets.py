@@ -34,7 +34,6 @@ class StreamFormat:
     duration: float | None
     frames: int  # as declared; 0 where unknown
     stamps_in_decoding_order: bool
-    field_order: int
     parameters: dict[str, Any]  # codec context attributes: extradata, width, height, pix_fmt, ...
     _own_context: list[av.VideoCodecContext] = field(repr=False)
 
@@ -58,7 +57,6 @@ class StreamFormat:
             duration=float(duration) if duration > 0 else None,
             frames=stream.frames,
             stamps_in_decoding_order=container.format.name == "avi" and bool(context.has_b_frames),
-            field_order=context.field_order,
             parameters=parameters,
             _own_context=[context],
         )

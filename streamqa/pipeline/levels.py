@@ -15,6 +15,7 @@ INTERVAL_SECONDS = 0.5
 _TOPIC = "levels"
 _SHAPE = (12, 20)  # cells so large that blur and coding noise leave their means alone
 _VISIBLE_LEVELS = 3.0  # of 255
+_CLEAR_OF_SCATTER = 3.0  # a starved encoder's smear flattens contrast too, but unevenly
 _SAMPLES_IN_A_ROW = 3
 _LEAST_SPREAD = 12.0  # levels between darker and lighter cells, to tell a gain from an offset
 _RANGE_FAULTS = (
@@ -28,6 +29,7 @@ class Levels:
     gain: float  # from the reference's luma to the output's
     offset: float
     shift: float  # the most that those move a level of this picture
+    scatter: float  # the typical difference that they leave
     mirrored: str  # how, where that and not levels is what differs
 
 
@@ -43,7 +45,8 @@ def measure_levels(reference: Planes, output: Planes) -> Levels:
         median(((after[half:] - after[:half])[usable] / spread[usable]).tolist()) if usable.sum() > half // 4 else 1.0
     )
     offset = median((after - gain * before).tolist())
-    return Levels(gain, offset, float(np.abs((gain - 1) * before[[half // 5, -half // 5]] + offset).max()), mirrored)
+    shift = float(np.abs((gain - 1) * before[[half // 5, -half // 5]] + offset).max())
+    return Levels(gain, offset, shift, median(np.abs(after - gain * before - offset).tolist()), mirrored)
 
 
 def _mirroring(before: np.ndarray, after: np.ndarray) -> str:
@@ -75,7 +78,7 @@ class LevelWatch:
             self._notes.warn(f"the output is {levels.mirrored}, and no tag says so; scored as shown", _TOPIC)
             return
         self._samples += 1
-        if levels.shift < _VISIBLE_LEVELS:
+        if levels.shift < max(_VISIBLE_LEVELS, _CLEAR_OF_SCATTER * levels.scatter):
             self._add_unshifted()
             return
         self._run.append(time)

@@ -9,6 +9,7 @@ from streamqa.align.fingerprint import Fingerprint
 from streamqa.align.thumbnail import thumbnails
 from streamqa.media.container import check_picture_size
 from streamqa.media.decoder import Decoded
+from streamqa.media.fields import tagged_first_field
 from streamqa.media.packets import StreamFormat
 from streamqa.media.picture import Look, look_of, planes_of
 from streamqa.media.source import Source
@@ -17,7 +18,6 @@ from streamqa.metrics.features import Features
 from streamqa.metrics.planes import Planes
 
 _JUMPING_CONTAINERS = {"mpegts", "mpeg", "hls", "flv", "live_flv", "rtp", "rtsp", "sdp", "ogg"}
-_BOTTOM_FIRST = {3, 5}  # of AVFieldOrder, as FFmpeg's own muxers use it
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +46,7 @@ class Scout:
         self._format: StreamFormat | None = None
         self._look: Look | None = None
         self._entries: tuple[int, ...] = ()
+        self._first_field: int | None = None
         self.frames = 0
 
     def inspect(self, decoded: Decoded) -> tuple[Fingerprint, Picture]:
@@ -64,6 +65,8 @@ class Scout:
         time = self._clock.tick(None if format.stamps_in_decoding_order else stamp, packet.arrival)
         planes = planes_of(decoded.frame, look)
         interlaced = decoded.frame.interlaced_frame and not look.orientation.transpose
+        if interlaced and (decoded.keyframe or self._first_field is None):
+            self._first_field = tagged_first_field(decoded.frame)
         fingerprint = Fingerprint(
             index=self.frames,
             time=time,
@@ -71,7 +74,7 @@ class Scout:
             fields=_thumbnails(planes),
             size=(look.width, look.height),
             aspect=look.width * float(look.sample_aspect) / look.height,
-            first_field=int(format.field_order in _BOTTOM_FIRST) if interlaced else None,
+            first_field=self._first_field if interlaced else None,
             damaged=decoded.damaged,
             after_gap=self._clock.after_gap,
             arrival=packet.arrival,

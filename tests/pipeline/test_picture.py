@@ -148,6 +148,10 @@ def test_a_level_shift_is_measured(tmp_path, bunny, filters, gain, offset, cause
     assert cause in outcome.warnings
 
 
+def test_a_starved_encode_is_no_level_shift(tmp_path, bikes):
+    assert "levels" not in measure(bikes, encode(bikes, tmp_path / "out.mp4", crf=48), metrics=("psnr",)).warnings
+
+
 def test_a_wrong_range_tag_can_be_overruled(tmp_path, bunny, plain):
     output = encode(bunny, tmp_path / "out.mp4", "scale=out_range=pc,setparams=range=tv")
     outcome = measure(bunny, f"{output}#range=full")
@@ -288,6 +292,14 @@ def test_an_interlaced_output_is_paired_field_by_field(tmp_path, fifty, order, o
     outcome = measure(fifty, encode(fifty, tmp_path / "out.mp4", f"interlace={order}", *options))
     outcome.assert_frame_for_frame(120)
     assert {"tff": "top", "bff": "bottom"}[order] + " field first" in outcome.adjustments
+
+
+@pytest.mark.parametrize("order", ["tff", "bff"])
+@pytest.mark.parametrize(("name", "codec"), [("a.ts", "libx264"), ("a.mp4", "libx264"), ("b.ts", "mpeg2video")])
+def test_a_right_field_order_tag_is_not_doubted(tmp_path, fifty, order, name, codec):
+    output = encode(fifty, tmp_path / name, f"interlace={order}", *INTERLACED, "-c:v", codec, "-b:v", "1M")
+    outcome = measure(fifty, output, every=10)
+    assert "deinterlaced" in outcome.adjustments and "field order" not in outcome.warnings
 
 
 def test_a_wrong_field_order_tag_is_reported(tmp_path, fifty):
