@@ -17,6 +17,7 @@ _CADENCE_LAG_SECONDS = 0.2  # live: pictures that wait longer must be decoded ag
 _MOST_LAG_FRAMES = 200
 _LATEST_RETRY_SECONDS = 2.5
 _FORGET_EVERY_FRAMES = 16
+_AMBIGUOUS = "the lock is uncertain: the picture is displaced and the camera pans or zooms, so other frames fit as well"
 
 
 class Aligner:
@@ -43,6 +44,15 @@ class Aligner:
     def idle(self) -> bool:
         """Whether it is searching, and has nothing new from a live input."""
         return self.tracker is None and self._search.idle
+
+    @property
+    def present_doubt(self) -> str:
+        """Why the lock that it now follows may be wrong; empty if there is no reason."""
+        if not (self.tracker and self.aligned):
+            return ""
+        if not self.tracker.certain:
+            return "the lock is uncertain: too little moves to tell the delay"
+        return _AMBIGUOUS if self.tracker.lock.ambiguous and self.tracker.view is self.tracker.lock.view else ""
 
     def advance(self) -> list[Decision | Event]:
         """Do one frame's work, or one try at a lock."""
@@ -81,10 +91,7 @@ class Aligner:
                 f"the lock is uncertain: too little moves {where}to tell frames apart, so they follow their timestamps"
             )
         if self._was_ambiguous:
-            doubts.append(
-                "the lock is uncertain: the picture is displaced and the camera pans or zooms, "
-                "so a neighbouring frame fits as well"
-            )
+            doubts.append(_AMBIGUOUS)
         if self._coasted_frames >= PROBE_FRAMES // 2:
             doubts.append(
                 f"{self._coasted_frames} frames fit no reference frame well, and were paired by their timestamps"

@@ -145,8 +145,8 @@ class Follower:
         if aligner.idle or not all(feed.up for feed in self.feeds):
             for events in self._picture_events:
                 yield from events.close()
-        if isinstance(aligner, Aligner) and aligner.aligned and not (aligner.tracker and aligner.tracker.certain):
-            self.notes.warn("the lock is uncertain: too little moves to tell the delay", _UNCERTAIN)
+        if isinstance(aligner, Aligner) and (doubt := aligner.present_doubt):
+            self.notes.warn(doubt, _UNCERTAIN)
         else:
             self.notes.withdraw(_UNCERTAIN)
         if aligner.idle:
