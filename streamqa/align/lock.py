@@ -9,7 +9,7 @@ from streamqa.align.compare import ALIKE, FLOOR, PLAINLY_ALIKE, STARVED_ERROR, d
 from streamqa.align.fingerprint import Fingerprint, sketch_of
 from streamqa.align.scans import scan_choices
 from streamqa.align.timeline import WHOLE, Scan, Timeline, Track
-from streamqa.align.view import SAME, Sample, View, error_of, guesses, refine
+from streamqa.align.view import SAME, Sample, View, error_of, guesses, refine, unbent
 
 PROBE_FRAMES = 16
 REACH_FRAMES = 12  # either side of a delay, over which its sharpness is judged
@@ -208,7 +208,8 @@ class Seeker:
         shown = [Timeline(self._reference).frame(due) for due, _ in self.pairs(lock)]
         if all(frame.damaged for frame in shown):
             return plain
-        view = refine(min([lock.view, *guesses(shown, frames)], key=lambda view: error_of(view, samples)), samples)
+        usual = guesses(shown, frames)
+        view = refine(min([lock.view, *usual], key=lambda view: error_of(view, samples)), samples)
         lock, error = replace(lock, view=view), error_of(view, samples)
         if error > 0.9 * error_of(SAME, samples):
             return plain
@@ -222,7 +223,7 @@ class Seeker:
                 if (trial_error := error_of(view, samples)) >= error:
                     break
                 lock, error = replace(trial, view=view), trial_error
-        lock = self.judge(lock, move)
+        lock = self.judge(replace(lock, view=unbent(lock.view, usual, self.samples(lock))), move)
         plain = min(plain, self.judge(replace(lock, view=SAME), move), key=lambda lock: lock.error)
         # Squeezing a banner out of sight lowers the plain error too, but not the robust one.
         explains = lock.error < _VIEW_MUST_EXPLAIN * plain.error and lock.robust_error < plain.robust_error

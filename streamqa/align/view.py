@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from streamqa.align.compare import Grid, distance
+from streamqa.align.compare import Grid, distance, distances
 from streamqa.align.fingerprint import BLACK_LEVEL, GRID_SHAPE, THUMB_SHAPE, Fingerprint
 
 Span = tuple[float, float]
@@ -57,6 +57,15 @@ SAME = View()
 
 def error_of(view: View, samples: list[Sample]) -> float:
     return float(np.mean([distance(view.grid(frame, field), reference) for reference, frame, field in samples]))
+
+
+def unbent(fitted: View, usual: list[View], samples: list[Sample]) -> View:
+    """A logo across the picture's edge bends a fit. A usual view that fits the rest better replaces it."""
+
+    def robust_error(view: View) -> float:
+        return sum(distances(view.grid(frame, field), [cells], 2.0)[0][0] for cells, frame, field in samples)
+
+    return min([fitted, *(view for view in usual if view is not SAME)], key=robust_error)
 
 
 def guesses(reference: list[Fingerprint], output: list[Fingerprint]) -> list[View]:

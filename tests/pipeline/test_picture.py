@@ -230,6 +230,12 @@ def test_scaled_into_a_letterbox(tmp_path, bunny):
     assert "output from 320x240 to 320x180 at 0,30" in outcome.adjustments
 
 
+def test_a_caption_across_the_edge_of_a_letterbox_does_not_bend_it(tmp_path, bunny):
+    outcome = measure(bunny, encode(bunny, tmp_path / "out.mp4", "pad=480:350:0:40,drawbox=0:280:480:50:white:fill"))
+    outcome.assert_frame_for_frame(60)
+    assert outcome.adjustments == "cropped the output from 480x350 to 480x270 at 0,40: the rest is bars or padding"
+
+
 def test_a_shift_with_a_delay_and_a_drop(tmp_path, bikes):
     filters = "select='gte(n,37)*not(eq(n,90))',setpts=N/25/TB,crop=378:160:6:0,pad=384:164:0:4"
     outcome = measure(bikes, encode(bikes, tmp_path / "out.mp4", filters))
