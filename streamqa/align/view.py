@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from streamqa.align.compare import Grid, distance, distances
+from streamqa.align.compare import Grid, distance, likeness
 from streamqa.align.fingerprint import BLACK_LEVEL, GRID_SHAPE, THUMB_SHAPE, Fingerprint
 
 Span = tuple[float, float]
@@ -60,12 +60,11 @@ def error_of(view: View, samples: list[Sample]) -> float:
 
 
 def unbent(fitted: View, usual: list[View], samples: list[Sample]) -> View:
-    """A logo across the picture's edge bends a fit. A usual view that fits the rest better replaces it."""
-
-    def robust_error(view: View) -> float:
-        return sum(distances(view.grid(frame, field), [cells], 2.0)[0][0] for cells, frame, field in samples)
-
-    return min([fitted, *(view for view in usual if view is not SAME)], key=robust_error)
+    """A logo across the picture's edge bends a fit. A usual view that lines up more edges replaces it."""
+    return max(
+        [fitted, *(view for view in usual if view is not SAME)],
+        key=lambda view: sum(likeness(view.grid(frame, field), cells) for cells, frame, field in samples),
+    )
 
 
 def guesses(reference: list[Fingerprint], output: list[Fingerprint]) -> list[View]:
