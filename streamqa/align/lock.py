@@ -213,21 +213,29 @@ class Seeker:
         lock, error = replace(lock, view=view), error_of(view, samples)
         if error > 0.9 * error_of(SAME, samples):
             return plain
-        # In a pan, a shift and a delay look alike: walk along the delay for as long as the fit improves.
-        for direction in (1, -1) if move else ():
+        if (straight := unbent(view, usual, samples)) is not view:
+            lock = replace(lock, view=straight)
+        elif move:
+            lock = self._walked(lock, error, shown[0].period)
+            lock = replace(lock, view=unbent(lock.view, usual, self.samples(lock)))
+        lock = self.judge(lock, move)
+        plain = min(plain, self.judge(replace(lock, view=SAME), move), key=lambda lock: lock.error)
+        # Squeezing a banner out of sight lowers the plain error too, but not the robust one.
+        explains = lock.error < _VIEW_MUST_EXPLAIN * plain.error and lock.robust_error < plain.robust_error
+        return lock if explains and lock.likeness >= PLAINLY_ALIKE else plain
+
+    def _walked(self, lock: Lock, error: float, period: float) -> Lock:
+        """In a pan, a shift and a delay look alike: walk along the delay for as long as the fit improves."""
+        for direction in (1, -1):
             for _ in range(REACH_FRAMES):
-                trial = replace(lock, offset=lock.offset + direction * shown[0].period)
+                trial = replace(lock, offset=lock.offset + direction * period)
                 if not (samples := self.samples(trial)):
                     break
                 view = refine(lock.view, samples, fine_only=True)
                 if (trial_error := error_of(view, samples)) >= error:
                     break
                 lock, error = replace(trial, view=view), trial_error
-        lock = self.judge(replace(lock, view=unbent(lock.view, usual, self.samples(lock))), move)
-        plain = min(plain, self.judge(replace(lock, view=SAME), move), key=lambda lock: lock.error)
-        # Squeezing a banner out of sight lowers the plain error too, but not the robust one.
-        explains = lock.error < _VIEW_MUST_EXPLAIN * plain.error and lock.robust_error < plain.robust_error
-        return lock if explains and lock.likeness >= PLAINLY_ALIKE else plain
+        return lock
 
     def _choose_scans(self, lock: Lock) -> Lock:
         if lock.speed != 1 or lock.likeness < ALIKE or not (pairs := self.pairs(lock)):
