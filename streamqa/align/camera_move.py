@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from streamqa.align.compare import FLOOR, cost
 from streamqa.align.fingerprint import Fingerprint
-from streamqa.align.lock import REACH_FRAMES, Lock, Seeker
+from streamqa.align.lock import Lock, Seeker
 from streamqa.align.region import Region, best_region
 from streamqa.align.timeline import WHOLE, Timeline, Track
 from streamqa.align.view import SAME, Sample, View, error_of, guesses, refine
@@ -40,16 +40,14 @@ class CameraMove:
     def untangled(self, expected: float | None) -> Lock:
         """The lock, with the delay and view that fit best together. It is `ambiguous` if others fit as well."""
         lock, pairs = self._lock, self._seeker.pairs(self._lock)
-        expected_step = None if expected is None else round((expected - lock.offset) / self._period)
-        # A slight shift can pass for no shift and a slight delay.
-        suspect = lock.view is not SAME or 0 < abs(expected_step or 0) <= REACH_FRAMES
-        if not (suspect and pairs and lock.scans == (WHOLE, WHOLE)):
+        if lock.view is SAME or not pairs or lock.scans != (WHOLE, WHOLE):
             return lock
         due, item = pairs[-1]
         if not self._reference.track.supply.live:
             self._reference.reach(due + _MOST_STEPS)
         if not self._explains_the_motion() or not (candidates := self._candidates(due, self._output.frame(item))):
             return lock
+        expected_step = None if expected is None else round((expected - lock.offset) / self._period)
         best = min(
             candidates,
             key=lambda other: (

@@ -1,6 +1,9 @@
 """In a pan or zoom a later frame looks like the same frame displaced, and neither may be taken for the other."""
 
+from pathlib import Path
+
 import pytest
+import skimage.data
 
 from tests.footage import BUNNY, encode
 from tests.pipeline.outcome import measure
@@ -35,6 +38,15 @@ def test_a_delay_in_a_pan_is_not_taken_for_a_shift(tmp_path, pan, first):
     outcome.assert_frame_for_frame(80 - first, first)
     assert outcome.adjustments == ""
     assert "uncertain" not in outcome.warnings
+
+
+def test_a_starved_encode_that_lags_its_pan_is_not_shifted(tmp_path):
+    photo = Path(skimage.data.__file__).with_name("motorcycle_left.png")
+    filters = f"scale=2400:-2,loop=89:1,{RENUMBER},crop=1920:1080:n*5:100,scale=640:360,noise=alls=6:allf=t"
+    grainy = encode(photo, tmp_path / "grainy.mp4", f"{filters},format=yuv420p,setsar=1", crf=10)
+    outcome = measure(grainy, encode(grainy, tmp_path / "out.mp4", f"trim=start_frame=1,{RENUMBER}", crf=30), every=30)
+    outcome.assert_frame_for_frame(89, 1)
+    assert outcome.adjustments == ""
 
 
 def test_a_delay_in_a_pan_by_whole_pixels_is_not_taken_for_a_shift(tmp_path):
