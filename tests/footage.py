@@ -20,6 +20,8 @@ BUNNY = CLIPS / "bigbuckbunny.mp4"  # 1280x720, 25 fps, 132 frames
 CARPHONE = CLIPS / "carphone_pristine.mp4"  # 176x144, 29.97 fps, 120 frames
 CARPHONE_STARVED = CLIPS / "carphone_distorted.mp4"
 
+RENUMBER = "setpts=N/25/TB"
+
 
 def ffmpeg(*arguments):
     """Run FFmpeg to its end and return what it logged."""

@@ -6,7 +6,7 @@ Thumbnails cannot tell the two apart, since resampling them errs by more than th
 import math
 from dataclasses import dataclass, replace
 
-from streamqa.align.compare import FLOOR, cost
+from streamqa.align.compare import ALIKE, FLOOR, cost
 from streamqa.align.fingerprint import Fingerprint
 from streamqa.align.lock import Lock, Seeker
 from streamqa.align.region import Region, best_region
@@ -26,7 +26,7 @@ _TIE = 0.15
 @dataclass(frozen=True)
 class _Candidate:
     step: int  # reference frames from the lock's delay
-    region: Region
+    view: View  # to the pixel
     cost: float
     displacement: float  # from the nearest usual view; 0 for that view itself
 
@@ -39,8 +39,9 @@ class CameraMove:
 
     def untangled(self, expected: float | None) -> Lock:
         """The lock, with the delay and view that fit best together. It is `ambiguous` if others fit as well."""
-        lock, pairs = self._lock, self._seeker.pairs(self._lock)
-        if lock.view is SAME or not pairs or lock.scans != (WHOLE, WHOLE):
+        lock = self._lock
+        is_displaced = lock.view is not SAME and lock.likeness >= ALIKE and lock.scans == (WHOLE, WHOLE)
+        if not (is_displaced and (pairs := self._seeker.pairs(lock))):
             return lock
         due, item = pairs[-1]
         if not self._reference.track.supply.live:
@@ -54,9 +55,8 @@ class CameraMove:
                 other.cost + _DISPLACED * other.displacement + _UNEXPECTED * (other.step != expected_step)
             ),
         )
-        rivals = [other for other in candidates if other.region != best.region and other.cost < best.cost + _TIE]
-        view = best.region.view(self._reference.frame(due).size, self._output.frame(item).size)
-        moved = replace(self._delayed(best.step), view=SAME if view == SAME else view)
+        rivals = [other for other in candidates if other.view != best.view and other.cost < best.cost + _TIE]
+        moved = replace(self._delayed(best.step), view=SAME if best.view == SAME else best.view)
         return replace(self._seeker.judge(moved), ambiguous=bool(rivals and best.displacement))
 
     def _delayed(self, step: int) -> Lock:
@@ -104,8 +104,7 @@ class CameraMove:
             picture = None if source.damaged else self._reference.track.supply.luma(source)
             region, error = best_region(picture[0], shown[0], picture[1], view) if picture else (None, math.inf)
             if region and error < math.inf:
-                displacement = min(map(region.view(*sizes).apart, usual))
-                candidates.append(
-                    _Candidate(step, region, cost(error) + _ODD_REGION * (displacement > 0), displacement)
-                )
+                exact = region.view(*sizes)
+                displacement = min(map(exact.apart, usual))
+                candidates.append(_Candidate(step, exact, cost(error) + _ODD_REGION * (displacement > 0), displacement))
         return candidates if any(candidate.step == 0 for candidate in candidates) else []

@@ -1,7 +1,5 @@
 """Where video starts later than audio, a converter fills the wait with copies of the first picture."""
 
-import numpy as np
-
 from streamqa.align.compare import FLOOR, change, distance
 from streamqa.align.fingerprint import is_black
 from streamqa.align.lock import Lock
@@ -18,13 +16,11 @@ def padded_items(reference: Timeline, output: Timeline, lock: Lock) -> int:
     entry = output.at((reference.time(0) - lock.offset) / lock.speed)
     if not 0 < entry < output.end:
         return 0
-
-    def cells(item: int) -> np.ndarray:
-        return output.frame(item).grid(output.field(item))
-
     first, expected = lock.view.grid(output.frame(0), output.field(0)), reference.frame(0).grid(reference.field(0))
     if distance(first, expected) > 3 * lock.error + 0.5 or is_black(first.cells) != is_black(expected):
         return 0
-    motion = change(cells(entry), cells(min(2 * entry, output.end - 1)))
+    later = min(2 * entry, output.end - 1)
+    grids = output.grids([*range(entry + 1), later])
+    motion = change(grids[entry], grids[later])
     limit = _COPY_SHARE * (max(motion, FLOOR) if output.time(entry) < _BRIEF_SECONDS else motion - FLOOR)
-    return entry if all(change(cells(item), cells(entry)) < limit for item in range(entry)) else 0
+    return entry if all(change(grids[item], grids[entry]) < limit for item in range(entry)) else 0

@@ -41,7 +41,7 @@ class _Search:
         return lock
 
     def _untangled(self, lock: Lock, expected: float | None) -> Lock:
-        return CameraMove(self._reference, self._output, lock).untangled(expected) if lock.likeness >= ALIKE else lock
+        return CameraMove(self._reference, self._output, lock).untangled(expected)
 
     def _settle(self, frames: range, expected: float) -> Start:
         """Nothing was convincing: take the best that was seen, or else the timestamps."""

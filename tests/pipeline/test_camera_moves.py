@@ -5,11 +5,10 @@ from pathlib import Path
 import pytest
 import skimage.data
 
-from tests.footage import BUNNY, encode
+from tests.footage import BUNNY, RENUMBER, encode
 from tests.pipeline.outcome import measure
 
 STILL = "trim=end_frame=1"
-RENUMBER = "setpts=N/25/TB"
 SHIFTS = {
     "+6,+4": "crop=iw-6:ih-4:0:0,pad=iw+6:ih+4:6:4",
     "-8,-2": "crop=iw-8:ih-2:8:2,pad=iw+8:ih+2",

@@ -5,10 +5,9 @@ import random
 import pytest
 
 from streamqa.errors import StreamqaError
-from tests.footage import BIKES, BUNNY, CARPHONE, CARPHONE_STARVED, encode, ffmpeg
+from tests.footage import BIKES, BUNNY, CARPHONE, CARPHONE_STARVED, RENUMBER, encode, ffmpeg
 from tests.pipeline.outcome import measure, measure_all
 
-RENUMBER = "setpts=N/25/TB"
 AS_TIMED = ("-fps_mode", "passthrough")
 both_qualities = pytest.mark.parametrize("crf", [23, 30])
 
