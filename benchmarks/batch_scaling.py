@@ -19,7 +19,7 @@ import psutil
 
 from tests.batch.cluster import Cluster
 from tests.batch.library import summary_of
-from tests.footage import BUNNY, encode
+from tests.support.footage import BUNNY, encode
 
 TARGET = 1.7
 

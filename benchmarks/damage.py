@@ -28,10 +28,10 @@ import psutil
 
 import streamqa
 from benchmarks.damaged_copies import DAMAGES, FORMATS, original
-from streamqa.report.csv_format import write_csv
-from streamqa.report.html.page import write_html
-from streamqa.report.json_format import write_json
-from streamqa.report.terminal import summary_lines
+from streamqa.report.formats.csv_format import write_csv
+from streamqa.report.formats.html.page import write_html
+from streamqa.report.formats.json_format import write_json
+from streamqa.report.formats.terminal import summary_lines
 
 MOST_SECONDS = 30
 MOST_RESIDENT_BYTES = 1_000_000_000

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import av
 
-from tests.footage import CARPHONE, ffmpeg
+from tests.support.footage import CARPHONE, ffmpeg
 
 FRAMES = 16
 TS_PACKET_BYTES = 188

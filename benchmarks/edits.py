@@ -11,7 +11,7 @@ from pathlib import Path
 import av
 import numpy as np
 
-from tests.footage import BIKES, BUNNY, CARPHONE, encode
+from tests.support.footage import BIKES, BUNNY, CARPHONE, encode
 
 BLACK, FOREIGN = -1, -2  # in place of a reference frame
 _MOVING_ERROR = 4.0  # mean squared luma change to the next frame, after halving the size to calm noise

@@ -20,7 +20,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.request import urlopen
 
-from tests.senders import free_port, programme_clip, wait_until
+from tests.support.senders import free_port, programme_clip, wait_until
 
 ROOT = Path(__file__).resolve().parent.parent
 WAYS = ("wheel", "git", "lowest")

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from benchmarks.live_footage import BLACK, FORMATS, FREEZE, TINY, clips
 from tests.daemon.running import ServeProcess, channel_toml
-from tests.senders import UdpSender
+from tests.support.senders import UdpSender
 
 CORES = len(os.sched_getaffinity(0))
 TRIAL_SECONDS = 8

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from tests.footage import BIKES, BUNNY, ffmpeg
+from tests.support.footage import BIKES, BUNNY, ffmpeg
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "streamqa-benchmarks" / "live-1"
 FREEZE, BLACK = (42, 46), (52, 56)  # seconds into the long output

@@ -16,8 +16,8 @@ from streamqa.metrics.features import Features
 from streamqa.metrics.planes import Planes
 from streamqa.metrics.registry import DEFAULT_METRICS
 from streamqa.pipeline.results import Event, FrameResult, Pair
-from tests.browser import chromium
 from tests.report.runs import report_of
+from tests.support.browser import chromium
 
 RATE = 50
 DIP_SCORE = 0.5

@@ -24,10 +24,10 @@ from streamqa.align.clock import Clock
 from streamqa.align.events import Event
 from streamqa.align.fingerprint import THUMB_SHAPE, Fingerprint
 from streamqa.align.timeline import Track
-from streamqa.daemon.config import parse_config
+from streamqa.daemon.channel.aggregator import Tally
+from streamqa.daemon.config.model import parse_config
 from streamqa.daemon.incidents.recorder import Recorder
 from streamqa.daemon.incidents.store import IncidentStore
-from streamqa.daemon.tally import Tally
 from streamqa.media.packets import PacketRing
 from streamqa.pipeline.results import FrameResult, InputStatus, OutputStatus, RunStatus
 

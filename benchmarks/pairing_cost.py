@@ -9,7 +9,7 @@ from streamqa.align.timeline import Track
 from streamqa.media.decoder import Decoder
 from streamqa.media.reader import FileReader
 from streamqa.media.source import parse_source
-from streamqa.pipeline.scout import Scout
+from streamqa.pipeline.inputs.fingerprinter import Scout
 
 WARM_FRAMES = 25  # the lock, and loading the kernels, are left out
 

@@ -5,8 +5,8 @@ import time
 from contextlib import ExitStack, contextmanager
 
 from tests.daemon.running import ServeProcess, channel_toml
-from tests.footage import encode
-from tests.senders import HOST, UdpSender, programme_clip
+from tests.support.footage import encode
+from tests.support.senders import HOST, UdpSender, programme_clip
 
 LOOP_SECONDS = 30
 PICTURE_FAULTS = {"freeze": (9, 12), "black": (16, 19), "foreign": (23, 26)}  # seconds into each loop

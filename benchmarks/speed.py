@@ -24,7 +24,7 @@ from benchmarks import speed_footage as footage
 from benchmarks.speed_pair import PAIRS
 from benchmarks.speed_profile import cpu_shares
 from benchmarks.speed_timing import Run, interleave, pair_timer, print_table, ratios, run, spread
-from tests.footage import FFMPEG
+from tests.support.footage import FFMPEG
 
 STREAMQA = [sys.executable, "-m", "streamqa"]
 RUN_COLUMNS = ["Wall, s", "CPU, s", "Peak memory, MB"]

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from tests.footage import BIKES, BUNNY, CARPHONE, ffmpeg
+from tests.support.footage import BIKES, BUNNY, CARPHONE, ffmpeg
 
 RATE = 25
 FRAMES = 500

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import psutil
 
-from tests.footage import FFMPEG_ENV
+from tests.support.footage import FFMPEG_ENV
 
 SAMPLE_SECONDS = 0.05
 

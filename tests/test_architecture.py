@@ -11,6 +11,8 @@ import streamqa
 
 ROOT = Path(streamqa.__file__).parent
 MAY_IMPORT = {
+    "text": set(),
+    "tables": set(),
     "metrics": set(),
     "media": {"metrics"},
     "align": {"metrics"},
@@ -19,8 +21,8 @@ MAY_IMPORT = {
     "daemon": {"api", "pipeline", "report", "media", "metrics"},
     "api": {"report", "pipeline", "media", "metrics"},
     "demo": {"daemon", "media", "metrics", "pipeline"},
-    "evaluate": {"api", "report", "pipeline", "media", "metrics"},
-    "batch": {"api", "report", "pipeline", "media", "metrics"},
+    "evaluate": {"tables", "api", "report", "pipeline", "media", "metrics"},
+    "batch": {"tables", "api", "report", "pipeline", "media", "metrics"},
     "cli": {"api", "batch", "daemon", "demo", "evaluate", "report", "pipeline", "media", "metrics"},
 }
 
@@ -43,7 +45,7 @@ def test_every_package_has_a_rule():
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_imports_point_one_way(package):
     used = {name.split(".")[1] for name in imports_of(package) if name.startswith("streamqa.")}
-    assert used & set(MAY_IMPORT) - {package} <= MAY_IMPORT[package]
+    assert used & set(MAY_IMPORT) - {package, "text"} <= MAY_IMPORT[package]
 
 
 @pytest.mark.parametrize("package", [package for package in MAY_IMPORT if package != "media"])

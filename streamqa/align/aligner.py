@@ -9,7 +9,7 @@ from streamqa.align.path import Kind
 from streamqa.align.search import MARGIN_SECONDS, PROBE_SECONDS, FileSearch, LiveSearch, Start
 from streamqa.align.timeline import Track
 from streamqa.align.tracker import Tracker
-from streamqa.plurals import count
+from streamqa.text.plurals import count
 
 FILE_LAG_SECONDS = 3.0  # the longest that a doubtful frame waits for its decision
 LIVE_LAG_SECONDS = 1.0

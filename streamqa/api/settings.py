@@ -11,7 +11,7 @@ from streamqa.errors import StreamqaError
 from streamqa.metrics.registry import DEFAULT_METRICS, resolve_metrics
 from streamqa.pipeline.options import Options
 from streamqa.report.gates import Gate, ScoreGate, parse_gates
-from streamqa.report.times import parse_time
+from streamqa.text.times import parse_time
 
 
 @dataclass(frozen=True)

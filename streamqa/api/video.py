@@ -8,7 +8,7 @@ from streamqa.errors import StreamqaError
 from streamqa.media.source import Source, parse_source
 from streamqa.pipeline.results import FrameResult, RunStatus
 from streamqa.pipeline.run import Pipeline
-from streamqa.report.collector import Collector
+from streamqa.report.builder import Collector
 from streamqa.report.model import Report
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from streamqa.api.settings import Settings
-from streamqa.listed_files import source_text
 from streamqa.media.source import Source
+from streamqa.tables.listed_files import source_text
 from streamqa.version import __version__
 
 # What these files refer to can change while they do not.

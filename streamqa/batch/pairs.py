@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from streamqa.errors import StreamqaError
-from streamqa.listed_files import REFERENCE_HEADINGS, Folder, file_headings
 from streamqa.media.secrets import redact
 from streamqa.media.source import STANDARD_INPUT, Source
-from streamqa.tables import Row, read_table
+from streamqa.tables.listed_files import REFERENCE_HEADINGS, Folder, file_headings
+from streamqa.tables.table import Row, read_table
 
 REQUIRED_COLUMNS = {
     "reference": REFERENCE_HEADINGS,

@@ -13,9 +13,9 @@ from streamqa.batch.jobs import Outcome
 from streamqa.batch.pairs import ListedPair
 from streamqa.errors import StreamqaError
 from streamqa.pipeline.results import STATUSES
-from streamqa.report.atomic import is_stream, write_whole
-from streamqa.report.csv_format import text_cell
-from streamqa.report.destinations import Destinations
+from streamqa.report.formats.atomic import is_stream, write_whole
+from streamqa.report.formats.csv_format import text_cell
+from streamqa.report.formats.destinations import Destinations
 from streamqa.report.wording import tail_stats
 
 EXIT_STATUSES = {"ok": 0, "failed": 1, "error": 2, "pending": 2}

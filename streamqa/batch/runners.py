@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, Protocol
 
-from streamqa.batch.children import Children, score_on_worker
 from streamqa.batch.jobs import Job, Outcome
+from streamqa.batch.process_pool import Children, score_on_worker
 from streamqa.errors import StreamqaError
 from streamqa.media.secrets import redact
 

@@ -4,15 +4,15 @@ import logging
 import time
 from collections.abc import Callable
 
-from streamqa.daemon.config import Config
-from streamqa.daemon.doubts import doubts
-from streamqa.daemon.logs import log_to_standard_error
-from streamqa.daemon.notify import Notifier
+from streamqa.daemon.config.host_warnings import doubts
+from streamqa.daemon.config.model import Config
+from streamqa.daemon.config.shard import Shard
 from streamqa.daemon.service import Daemon
-from streamqa.daemon.shard import Shard
-from streamqa.daemon.signals import Signals
+from streamqa.daemon.system.logs import log_to_standard_error
+from streamqa.daemon.system.notify import Notifier
+from streamqa.daemon.system.signals import Signals
 from streamqa.errors import StreamqaError
-from streamqa.plurals import count
+from streamqa.text.plurals import count
 from streamqa.version import __version__
 
 TICK_SECONDS = 0.1

@@ -8,17 +8,17 @@ from typing import Self
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 
-from streamqa.daemon.address import Address
-from streamqa.daemon.collector import exposition
-from streamqa.daemon.config import ChannelConfig, Config
+from streamqa.daemon.config.address import Address
+from streamqa.daemon.config.model import ChannelConfig, Config
+from streamqa.daemon.config.shard import Shard
 from streamqa.daemon.incidents.service import IncidentService
-from streamqa.daemon.overview import Json, Overview
-from streamqa.daemon.page.routes import routes as page_routes
-from streamqa.daemon.record import ChannelRecord
-from streamqa.daemon.server import Server
-from streamqa.daemon.shard import Shard
-from streamqa.daemon.supervisor import STOP_SECONDS, Supervisor
-from streamqa.daemon.web import Handler, Request, Response, json_response, not_found
+from streamqa.daemon.supervision.state import ChannelRecord
+from streamqa.daemon.supervision.supervisor import STOP_SECONDS, Supervisor
+from streamqa.daemon.web.handlers import Handler, Request, Response, json_response, not_found
+from streamqa.daemon.web.overview import Json, Overview
+from streamqa.daemon.web.prometheus import exposition
+from streamqa.daemon.web.server import Server
+from streamqa.daemon.web.status_page import routes as page_routes
 from streamqa.errors import StreamqaError
 
 MAX_RUNNING_CHANNELS = 256

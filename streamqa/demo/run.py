@@ -8,8 +8,8 @@ from tempfile import TemporaryDirectory
 
 from rich.console import Console
 
-from streamqa.daemon.address import Address
-from streamqa.daemon.config import parse_config
+from streamqa.daemon.config.address import Address
+from streamqa.daemon.config.model import parse_config
 from streamqa.daemon.service import Daemon
 from streamqa.demo.chain import FEEDS, Chain
 from streamqa.demo.display import Display

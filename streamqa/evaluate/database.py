@@ -8,8 +8,8 @@ import numpy as np
 
 from streamqa.errors import StreamqaError
 from streamqa.evaluate.statistics import varies
-from streamqa.listed_files import is_sequence
 from streamqa.media.source import Source
+from streamqa.tables.listed_files import is_sequence
 
 STILL_SUFFIXES = frozenset(
     {".bmp", ".jp2", ".jpeg", ".jpg", ".pbm", ".pgm", ".png", ".pnm", ".ppm", ".tga", ".tif", ".tiff", ".webp"}

@@ -5,7 +5,7 @@ import json
 from typing import TextIO
 
 from streamqa.evaluate.results import Evaluation
-from streamqa.report.csv_format import text_cell
+from streamqa.report.formats.csv_format import text_cell
 
 
 def write_json(evaluation: Evaluation, stream: TextIO) -> None:

@@ -9,9 +9,9 @@ import numpy as np
 
 from streamqa.errors import StreamqaError
 from streamqa.evaluate.database import Database, RatedPair
-from streamqa.listed_files import Folder
 from streamqa.media.source import Source
-from streamqa.tables import Table, parse_number, read_cells, read_table
+from streamqa.tables.listed_files import Folder
+from streamqa.tables.table import Table, parse_number, read_cells, read_table
 
 TID_KINDS = (
     *("additive noise", "colour noise", "correlated noise", "masked noise", "high-frequency noise", "impulse noise"),

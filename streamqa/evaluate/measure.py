@@ -15,13 +15,13 @@ import streamqa
 from streamqa.errors import StreamqaError
 from streamqa.evaluate.database import Database, RatedPair
 from streamqa.evaluate.results import Measurements
-from streamqa.listed_files import source_text
 from streamqa.media.source import Source
 from streamqa.media.stills import read_still
 from streamqa.media.vmaf import VmafScorer
 from streamqa.metrics.features import Features
 from streamqa.metrics.registry import METRICS
 from streamqa.metrics.scoring import score_pair
+from streamqa.tables.listed_files import source_text
 
 TIMED_PAIRS = 3
 KEPT_REFERENCES = 3  # pairs are scored in the order of their references, so few are in use at once

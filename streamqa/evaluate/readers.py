@@ -9,8 +9,8 @@ from pathlib import Path
 from streamqa.errors import StreamqaError
 from streamqa.evaluate import layouts
 from streamqa.evaluate.database import Database, RatedPair
-from streamqa.listed_files import REFERENCE_HEADINGS, Folder, file_headings, names_in
-from streamqa.tables import Row, Table, read_table
+from streamqa.tables.listed_files import REFERENCE_HEADINGS, Folder, file_headings, names_in
+from streamqa.tables.table import Row, Table, read_table
 
 Reader = Callable[[Path], Database]
 

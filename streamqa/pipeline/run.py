@@ -11,21 +11,21 @@ from operator import attrgetter
 from typing import Self
 
 from streamqa.align.events import REFERENCE, Event
-from streamqa.cpus import usable_cpus
 from streamqa.errors import StreamqaError
 from streamqa.media.packets import PacketRing
 from streamqa.media.source import Source
 from streamqa.metrics.planes import Planes
 from streamqa.metrics.registry import METRICS
-from streamqa.pipeline.feed import Feed
-from streamqa.pipeline.finisher import Finisher
-from streamqa.pipeline.follower import Follower
-from streamqa.pipeline.input_events import LossEvents
-from streamqa.pipeline.inputs import Input, open_inputs
-from streamqa.pipeline.jobs import Done, Job, work
+from streamqa.pipeline.cpus import usable_cpus
+from streamqa.pipeline.detectors.input_events import LossEvents
+from streamqa.pipeline.heartbeat import WAIT_SECONDS, Pulse, Stopped
+from streamqa.pipeline.inputs.feed import Feed
+from streamqa.pipeline.inputs.opening import Input, open_inputs
+from streamqa.pipeline.inputs.packet_supply import FilePackets, LivePackets
 from streamqa.pipeline.options import MAX_OUTPUTS, Options
-from streamqa.pipeline.packet_supply import FilePackets, LivePackets
-from streamqa.pipeline.pulse import WAIT_SECONDS, Pulse, Stopped
+from streamqa.pipeline.outputs.jobs import Done, Job, work
+from streamqa.pipeline.outputs.ordered_scoring import Finisher
+from streamqa.pipeline.outputs.pairer import Follower
 from streamqa.pipeline.results import FrameResult, InputStatus, OutputStatus, RunStatus
 from streamqa.pipeline.warm_up import warm_up
 

@@ -1,0 +1,1 @@
+"""The result of a run: its model, statistics, gates and comparisons."""

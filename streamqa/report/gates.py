@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from streamqa.errors import StreamqaError
 from streamqa.metrics.registry import METRICS, resolve_metrics
 from streamqa.pipeline.results import EVENT_KINDS
-from streamqa.plurals import count
 from streamqa.report.model import GateResult, OutputReport
 from streamqa.report.statistics import STATS
 from streamqa.report.wording import score_beside_limit
+from streamqa.text.plurals import count
 
 _NOTHING_SCORED = "no frame was scored"
 

@@ -4,7 +4,7 @@ import math
 import statistics
 from dataclasses import dataclass
 
-from streamqa.media.snapshot import display_size, heat_map, to_jpeg, to_rgb
+from streamqa.media.previews import display_size, heat_map, to_jpeg, to_rgb
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.results import FrameResult
 from streamqa.report.model import Moment

@@ -6,9 +6,9 @@ import numpy as np
 
 from streamqa.metrics.registry import METRICS, READINGS
 from streamqa.pipeline.results import REFERENCE
-from streamqa.plurals import count
 from streamqa.report.model import Comparison, EventReport, InputReport, OutputReport, Report
-from streamqa.report.times import format_time
+from streamqa.text.plurals import count
+from streamqa.text.times import format_time
 
 
 def score(metric: str, value: float, signed: bool = False) -> str:

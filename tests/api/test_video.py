@@ -3,7 +3,7 @@ import re
 import pytest
 
 import streamqa
-from tests.footage import CARPHONE, encode, ffmpeg
+from tests.support.footage import CARPHONE, encode, ffmpeg
 
 
 @pytest.fixture(scope="module")

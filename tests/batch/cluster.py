@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 from distributed import Client
 
-from tests.senders import free_port, wait_until
+from tests.support.senders import free_port, wait_until
 
 
 class Cluster(ExitStack):

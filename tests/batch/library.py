@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import psutil
 
-from tests.footage import CARPHONE, encode
+from tests.support.footage import CARPHONE, encode
 
 
 def write_clips(folder):

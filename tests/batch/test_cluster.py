@@ -6,14 +6,14 @@ import pytest
 
 from streamqa.api.settings import parse_settings
 from streamqa.batch import runners
-from streamqa.batch.child import score
 from streamqa.batch.jobs import Job
+from streamqa.batch.scoring_process import score
 from streamqa.errors import StreamqaError
 from streamqa.media.source import Source
 from tests.batch.cluster import Cluster
 from tests.batch.library import HeldFile, has_ended, started_batch, summary_of, write_pairs
-from tests.footage import run_streamqa
-from tests.senders import free_port, wait_until
+from tests.support.footage import run_streamqa
+from tests.support.senders import free_port, wait_until
 
 
 @pytest.fixture

@@ -10,9 +10,9 @@ from streamqa.api.settings import parse_settings
 from streamqa.batch.jobs import stamp_of
 from streamqa.media.source import parse_source
 from tests.batch.library import HeldFile, has_ended, started_batch, summary_of, write_pairs
-from tests.footage import run_streamqa
-from tests.senders import wait_until
-from tests.terminal import shown_on_terminal
+from tests.support.footage import run_streamqa
+from tests.support.senders import wait_until
+from tests.support.terminal import shown_on_terminal
 
 QUICK = ("-m", "psnr", "--workers", 1)
 

@@ -10,9 +10,9 @@ from contextlib import contextmanager
 import psutil
 import pytest
 
-from tests.footage import CARPHONE, CARPHONE_STARVED, run_streamqa
-from tests.senders import UdpSender, programme_clip, wait_until
-from tests.terminal import shown_on_terminal
+from tests.support.footage import CARPHONE, CARPHONE_STARVED, run_streamqa
+from tests.support.senders import UdpSender, programme_clip, wait_until
+from tests.support.terminal import shown_on_terminal
 
 WATCH = ("watch", CARPHONE, CARPHONE_STARVED, "-m", "psnr")
 

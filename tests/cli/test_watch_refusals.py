@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from tests.footage import CARPHONE, encode, ffmpeg, run_streamqa
+from tests.support.footage import CARPHONE, encode, ffmpeg, run_streamqa
 
 OLD_REPORT = "an earlier report"
 

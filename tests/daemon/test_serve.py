@@ -12,10 +12,10 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from streamqa.daemon.shard import Shard
+from streamqa.daemon.config.shard import Shard
 from tests.daemon.running import ROOT, ServeProcess, channel_toml, run_prometheus
-from tests.footage import encode
-from tests.senders import UdpSender, free_port, programme_clip, wait_until
+from tests.support.footage import encode
+from tests.support.senders import UdpSender, free_port, programme_clip, wait_until
 
 pytestmark = pytest.mark.live
 

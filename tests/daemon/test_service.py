@@ -6,13 +6,13 @@ import socket
 
 import pytest
 
-from streamqa.daemon.config import parse_config
-from streamqa.daemon.logs import StandardErrorLog
+from streamqa.daemon.config.model import parse_config
 from streamqa.daemon.service import Daemon
+from streamqa.daemon.system.logs import StandardErrorLog
 from streamqa.errors import StreamqaError
 from tests.daemon.running import answers, channel_toml
-from tests.footage import run_streamqa
-from tests.senders import HOST, free_port
+from tests.support.footage import run_streamqa
+from tests.support.senders import HOST, free_port
 
 
 def config(port, outputs="ab"):

@@ -9,8 +9,8 @@ import psutil
 import pytest
 
 from tests.daemon.running import answers, fetch
-from tests.footage import run_streamqa
-from tests.senders import HOST, free_port, wait_until
+from tests.support.footage import run_streamqa
+from tests.support.senders import HOST, free_port, wait_until
 
 
 def ended_incidents(url):

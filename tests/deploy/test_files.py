@@ -9,9 +9,9 @@ import pytest
 import yaml
 
 from grafana.source.dashboards import render_all
-from streamqa.daemon.collector import SERIES
+from streamqa.daemon.web.prometheus import SERIES
 from tests.daemon.running import ROOT, debian_tool
-from tests.footage import run_streamqa
+from tests.support.footage import run_streamqa
 
 
 @pytest.fixture(scope="module")

@@ -8,8 +8,8 @@ from PIL import Image, ImageFilter
 from skimage import data
 
 import streamqa
-from tests.footage import CARPHONE, encode, outside_data, run_streamqa
-from tests.terminal import shown_on_terminal
+from tests.support.footage import CARPHONE, encode, outside_data, run_streamqa
+from tests.support.terminal import shown_on_terminal
 
 MARKUP = "=<b>[red]blur\x1b[2J"
 PUBLISHED_ON_A57 = {

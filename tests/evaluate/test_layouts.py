@@ -8,8 +8,8 @@ from scipy.io import savemat
 from streamqa.errors import StreamqaError
 from streamqa.evaluate.published import identify, published_figures
 from streamqa.evaluate.readers import open_database, open_databases
-from tests.footage import outside_data
-from tests.spreadsheets import write_workbook
+from tests.support.footage import outside_data
+from tests.support.spreadsheets import write_workbook
 
 
 def touch(folder, *names):

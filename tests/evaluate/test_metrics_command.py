@@ -2,7 +2,7 @@ import re
 from pathlib import Path
 
 from streamqa.metrics.registry import METRICS
-from tests.footage import run_streamqa
+from tests.support.footage import run_streamqa
 
 
 def test_every_metric_is_listed_with_its_range_direction_use_and_paper():

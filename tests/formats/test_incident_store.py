@@ -2,7 +2,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from streamqa.daemon.config import Storage
+from streamqa.daemon.config.model import Storage
 from streamqa.daemon.incidents.store import Incident, IncidentStore
 
 

@@ -13,7 +13,7 @@ from streamqa.media.picture import look_of, planes_of
 from streamqa.media.source import parse_source
 from streamqa.media.vmaf import VmafScorer, vmaf_problem
 from streamqa.metrics.planes import Planes
-from tests.footage import CARPHONE, encode, ffmpeg
+from tests.support.footage import CARPHONE, encode, ffmpeg
 
 FRAMES = 40
 

@@ -10,8 +10,8 @@ import skimage.io
 
 from streamqa.metrics.planes import Planes
 from streamqa.metrics.registry import METRICS
-from tests.footage import CLIPS, outside_data
 from tests.metrics.pictures import as_planes, by_definition, by_kernels, distort, photo
+from tests.support.footage import CLIPS, outside_data
 
 LINES = Path(__file__).with_name("golden.txt").read_text().splitlines()
 NAMES = LINES[2].split(": ")[1].split()

@@ -15,8 +15,8 @@ from streamqa.metrics.kernels.small import small, small_luma
 from streamqa.metrics.kernels.workshop import workshop
 from streamqa.metrics.planes import Planes
 from streamqa.metrics.scoring import score_pair
-from tests.footage import ffmpeg
 from tests.metrics.pictures import DEFINED, as_planes, as_ycbcr, assert_kernels_agree, by_kernels, distort, photo
+from tests.support.footage import ffmpeg
 
 # Each radix; primes for Rader's method (17, 61) and Bluestein's (23, 47, 509); products of such; 720p's 240x427.
 SIZES = [(16, 16), (17, 23), (18, 31), (20, 33), (21, 47), (24, 49), (25, 64), (27, 94), (35, 121), (45, 143)]

@@ -17,7 +17,7 @@ from streamqa.metrics.features import Features, Pair
 from streamqa.metrics.planes import Planes
 from streamqa.metrics.registry import METRICS
 from streamqa.metrics.scales import full_luma
-from tests.footage import outside_data
+from tests.support.footage import outside_data
 
 NAMES = ["rmfsim", "ms_rmfsim", "ms_ssim", "vif"]
 # The authors' programs on TID2013 pairs in rounded grey, as the IQA-PyTorch project lists them: vif, then MS-SSIM.

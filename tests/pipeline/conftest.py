@@ -1,6 +1,6 @@
 import pytest
 
-from tests.footage import BIKES, BUNNY, encode
+from tests.support.footage import BIKES, BUNNY, encode
 
 
 @pytest.fixture(scope="session")

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 import skimage.data
 
-from tests.footage import BUNNY, RENUMBER, encode
 from tests.pipeline.outcome import measure
+from tests.support.footage import BUNNY, RENUMBER, encode
 
 STILL = "trim=end_frame=1"
 SHIFTS = {

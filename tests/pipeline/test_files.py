@@ -10,8 +10,8 @@ import pytest
 
 from streamqa.errors import StreamqaError
 from streamqa.media import reader
-from tests.footage import FFMPEG, FFMPEG_ENV, encode, ffmpeg, outside_data
 from tests.pipeline.outcome import measure
+from tests.support.footage import FFMPEG, FFMPEG_ENV, encode, ffmpeg, outside_data
 
 OUTSIDE_CLIPS = """
     apple-prores-422-hq.mov bbb_2500ms.ts bear-vp9-odd-dimensions.webm bt601.mov car-detection.mp4 cursed-vfr.mp4

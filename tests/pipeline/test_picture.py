@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from tests.footage import BUNNY, encode, ffmpeg
 from tests.pipeline.outcome import measure
+from tests.support.footage import BUNNY, encode, ffmpeg
 
 METRICS = ("fsim", "fsimc")
 INTERLACED = ("-flags", "+ildct+ilme")

@@ -5,8 +5,8 @@ import random
 import pytest
 
 from streamqa.errors import StreamqaError
-from tests.footage import BIKES, BUNNY, CARPHONE, CARPHONE_STARVED, RENUMBER, encode, ffmpeg
 from tests.pipeline.outcome import measure, measure_all
+from tests.support.footage import BIKES, BUNNY, CARPHONE, CARPHONE_STARVED, RENUMBER, encode, ffmpeg
 
 AS_TIMED = ("-fps_mode", "passthrough")
 both_qualities = pytest.mark.parametrize("crf", [23, 30])

@@ -2,7 +2,7 @@
 
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.results import Event, FrameResult, InputStatus, OutputStatus, RunStatus
-from streamqa.report.collector import Collector
+from streamqa.report.builder import Collector
 from streamqa.report.gates import parse_gates
 
 RATE = 25

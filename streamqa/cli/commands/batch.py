@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from streamqa.cli import options
-from streamqa.cli.interrupts import Interrupts
+from streamqa.cli.terminal.interrupts import Interrupts
 from streamqa.errors import StreamqaError
 
 EXAMPLES = """Examples:
@@ -52,8 +52,8 @@ def command(
     """Score a list of file pairs, on this machine or on a Dask cluster."""
     with Interrupts() as interrupts:
         from streamqa.api.settings import settings_from
-        from streamqa.cli.batching import run_batch
-        from streamqa.report.times import parse_time
+        from streamqa.cli.terminal.batch import run_batch
+        from streamqa.text.times import parse_time
 
         settings = settings_from(locals())
         timeout_seconds = None if timeout is None else parse_time(timeout, "--timeout")

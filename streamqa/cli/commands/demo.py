@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from streamqa.daemon.address import Address, parse_address
-from streamqa.daemon.signals import Signals
+from streamqa.daemon.config.address import Address, parse_address
+from streamqa.daemon.system.signals import Signals
 from streamqa.errors import StreamqaError
 
 
@@ -21,7 +21,7 @@ def command(
     """See it work on a built-in live chain with faults. Needs no files and no network."""
     signals = Signals()
     from streamqa.demo.run import run_demo
-    from streamqa.report.times import parse_time
+    from streamqa.text.times import parse_time
 
     seconds = math.inf if duration is None else parse_time(duration, "--duration")
     if seconds <= 0:

@@ -41,6 +41,6 @@ def command(
         raise StreamqaError(f"--logistic must be 4 or 5, not {logistic}")
     settings = parse_settings(metrics=metrics or None, downsample=downsample, workers=workers)
 
-    from streamqa.cli.evaluating import evaluate_and_report
+    from streamqa.cli.terminal.evaluate import evaluate_and_report
 
     evaluate_and_report(databases, settings.options, logistic, {"--json": json, "--csv": csv, "--html": html})

@@ -11,7 +11,7 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Replace files that are there and differ.")] = False,
 ) -> None:
     """Write out the systemd unit, an example configuration, Grafana dashboards and alert rules."""
-    from streamqa.daemon.export import export, hidden_from_service
+    from streamqa.daemon.system.export import export, hidden_from_service
 
     for path in export(folder, force):
         print(path)

@@ -6,7 +6,7 @@ import sys
 
 def command() -> None:
     """List the metrics: range, direction, use and paper."""
-    from streamqa.cli.listing import print_lines, prose_table, width_of
+    from streamqa.cli.terminal.tables import print_lines, prose_table, width_of
     from streamqa.media.vmaf import vmaf_problem
     from streamqa.metrics.registry import DEFAULT_METRICS, METRICS
 

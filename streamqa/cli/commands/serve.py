@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamqa.daemon.signals import Signals
+from streamqa.daemon.system.signals import Signals
 from streamqa.errors import StreamqaError
-from streamqa.plurals import count
+from streamqa.text.plurals import count
 
 if TYPE_CHECKING:
-    from streamqa.daemon.config import Config
-    from streamqa.daemon.shard import Shard
+    from streamqa.daemon.config.model import Config
+    from streamqa.daemon.config.shard import Shard
 
 EXAMPLES = """Examples:
 
@@ -51,8 +51,8 @@ def command(
     SIGHUP reloads the file; SIGTERM or Ctrl-C stops.
     """
     signals = None if check else Signals()
+    from streamqa.daemon.config.shard import parse_shard
     from streamqa.daemon.main_loop import serve
-    from streamqa.daemon.shard import parse_shard
 
     flags = {"reference": ref, "outputs": out or None, "metrics": metric or None, "window": window}
     read_config = partial(_read_config, config, {**flags, "max_delay": max_delay}, state_dir, listen)
@@ -64,8 +64,8 @@ def command(
 
 
 def _read_config(path: Path | None, flags: dict[str, Any], state_dir: str | None, listen: str | None) -> "Config":
-    from streamqa.daemon.address import parse_address
-    from streamqa.daemon.config_reader import read_file, read_flags
+    from streamqa.daemon.config.address import parse_address
+    from streamqa.daemon.config.reader import read_file, read_flags
 
     if path and any(value is not None for value in (*flags.values(), state_dir)):
         raise StreamqaError("give either a configuration file or one channel's flags (--ref, --out, ...), not both")
@@ -79,7 +79,7 @@ def _read_config(path: Path | None, flags: dict[str, Any], state_dir: str | None
 
 
 def _print_check(config: "Config", shard: "Shard | None") -> None:
-    from streamqa.daemon.doubts import doubts
+    from streamqa.daemon.config.host_warnings import doubts
     from streamqa.daemon.service import assigned_channels, check_capacity
 
     channels = assigned_channels(config, shard)

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from streamqa.cli import options
-from streamqa.cli.interrupts import Interrupts
+from streamqa.cli.terminal.interrupts import Interrupts
 from streamqa.errors import StreamqaError
 
 EXAMPLES = """Examples:
@@ -63,7 +63,7 @@ def command(
         raise StreamqaError("give a reference and an output, as in 'streamqa watch ref.mp4 out.mp4', or try --example")
     with Interrupts() as interrupts:
         from streamqa.api.settings import settings_from
-        from streamqa.cli.watching import watch_and_report
+        from streamqa.cli.terminal.watch import watch_and_report
 
         settings = settings_from(locals())
         paths = {"--json": json, "--csv": csv, "--html": html}
@@ -77,7 +77,7 @@ def command(
 def _example_clips() -> Iterator[list[str]]:
     from tempfile import TemporaryDirectory
 
-    from streamqa.cli.printing import print_notice
+    from streamqa.cli.terminal.printing import print_notice
     from streamqa.demo.example import write_example
 
     print_notice("Making a reference, and an encode of it that starts late, drops a frame and freezes.")

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from streamqa.daemon.incidents.merging import BEFORE_SECONDS, Moment
 from streamqa.daemon.incidents.store import Evidence
-from streamqa.media import snapshot
+from streamqa.media import previews
+from streamqa.media.live.clips import write_clip
 from streamqa.media.packets import PacketRing
-from streamqa.media.remux import write_clip
 from streamqa.pipeline.results import Pair
 
 PICTURE_SIDE = 1280
@@ -39,14 +39,14 @@ def write_evidence(
 
 
 def _write_pictures(folder: Path, pair: Pair, metric: str) -> Evidence:
-    size = snapshot.display_size(pair.reference.planes, PICTURE_SIDE, pair.display_aspect)
-    heat = snapshot.heat_map(pair.reference, pair.output, metric, size)
+    size = previews.display_size(pair.reference.planes, PICTURE_SIDE, pair.display_aspect)
+    heat = previews.heat_map(pair.reference, pair.output, metric, size)
     for name, rgb in (
-        ("reference", snapshot.to_rgb(pair.reference.planes, size)),
-        ("output", snapshot.to_rgb(pair.output.planes, size)),
+        ("reference", previews.to_rgb(pair.reference.planes, size)),
+        ("output", previews.to_rgb(pair.output.planes, size)),
         ("heat", heat.rgb),
     ):
-        (folder / f"{name}.jpg").write_bytes(snapshot.to_jpeg(rgb))
+        (folder / f"{name}.jpg").write_bytes(previews.to_jpeg(rgb))
     return {
         "reference_picture": {"file": "reference.jpg"},
         "output_picture": {"file": "output.jpg"},

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Protocol
 
-from streamqa.daemon.config import ChannelConfig, Storage
+from streamqa.daemon.config.model import ChannelConfig, Storage
 from streamqa.daemon.incidents.evidence import write_evidence
 from streamqa.daemon.incidents.merging import Merger, Write
 from streamqa.daemon.incidents.store import Incident, IncidentStore, StoreError

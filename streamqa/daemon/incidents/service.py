@@ -5,10 +5,10 @@ import threading
 import time
 from typing import Any
 
-from streamqa.daemon.config import Storage
+from streamqa.daemon.config.model import Storage
 from streamqa.daemon.incidents.merging import UPDATE_SECONDS
 from streamqa.daemon.incidents.store import IncidentStore, StoredIncident, StoreError
-from streamqa.daemon.web import Handler, Request, Response, json_response, not_found
+from streamqa.daemon.web.handlers import Handler, Request, Response, json_response, not_found
 
 SCHEMA = 1
 UPKEEP_SECONDS = 30.0

@@ -17,7 +17,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from streamqa.daemon.config import Storage
+from streamqa.daemon.config.model import Storage
 
 SCHEMA_VERSION = 1
 ORPHAN_SECONDS = 300  # a younger folder may belong to a writer that is still at work

@@ -1,3 +1,3 @@
-from tests.live.conftest import clip
+from tests.media.live.conftest import clip
 
 __all__ = ["clip"]

@@ -4,7 +4,7 @@ import itertools
 
 import av
 
-from streamqa.daemon.config import ChannelConfig, Storage
+from streamqa.daemon.config.model import ChannelConfig, Storage
 from streamqa.daemon.incidents.recorder import Recorder
 from streamqa.daemon.incidents.store import IncidentStore
 from streamqa.demo.programme import RATE, Programme

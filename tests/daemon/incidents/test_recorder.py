@@ -7,7 +7,7 @@ import av
 import pytest
 
 from tests.daemon.incidents.scene import DAY, UNIX_START, Scene, storage_in
-from tests.live.reading import private_namespace
+from tests.media.live.reading import private_namespace
 
 
 @pytest.fixture

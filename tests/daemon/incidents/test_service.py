@@ -5,12 +5,12 @@ from http.client import HTTPConnection
 
 import pytest
 
-from streamqa.daemon.address import Address
+from streamqa.daemon.config.address import Address
 from streamqa.daemon.incidents.service import IncidentService
 from streamqa.daemon.incidents.store import Incident, IncidentStore
-from streamqa.daemon.server import Server
+from streamqa.daemon.web.server import Server
 from tests.daemon.incidents.scene import Scene, storage_in
-from tests.senders import wait_until
+from tests.support.senders import wait_until
 
 
 @contextmanager

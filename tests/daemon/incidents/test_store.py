@@ -9,7 +9,7 @@ import pytest
 
 from streamqa.daemon.incidents.store import ORPHAN_SECONDS, Incident, IncidentStore, StoreError, new_key
 from tests.daemon.incidents.scene import storage_in
-from tests.senders import wait_until
+from tests.support.senders import wait_until
 
 PARTS, PART_BYTES = ("a.jpg", "b.mp4", "c.mp4"), 50_000
 

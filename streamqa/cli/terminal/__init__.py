@@ -1,0 +1,1 @@
+"""Runs each command's work in a terminal: progress, results and the exit status."""

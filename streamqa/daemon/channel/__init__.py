@@ -1,0 +1,1 @@
+"""What runs inside a channel's own process."""

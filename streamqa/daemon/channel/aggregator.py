@@ -1,0 +1,118 @@
+"""Turns a channel's stream of results into snapshots."""
+
+import math
+import threading
+import time
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from streamqa.daemon.channel.comparison import Standings
+from streamqa.daemon.channel.messages import ActiveEvent, Counts, Snapshot
+from streamqa.daemon.channel.windows import Window, summarise
+from streamqa.daemon.config.model import ChannelConfig
+from streamqa.metrics.registry import METRICS
+from streamqa.pipeline.results import REFERENCE, Event, FrameResult, InputStatus, RunStatus
+
+INPUT_COUNTERS = ("bytes", "frames", "errors", "reconnects")
+THINNING_MEMORY_SECONDS = 30.0  # a machine on the edge skips a frame now and then; that is one spell, not many
+BITRATE_SECONDS = 30.0  # several HLS segments
+
+
+def input_statuses(status: RunStatus) -> dict[str, InputStatus]:
+    return {REFERENCE: status.reference, **{output.name: output.input for output in status.outputs}}
+
+
+class Tally:
+    """`add` and `snapshot` may be called from different threads."""
+
+    def __init__(self, channel: ChannelConfig, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock = clock
+        self._metrics = channel.options.metrics
+        self._lock = threading.Lock()
+        self._windows = {output: Window(channel.window, len(self._metrics)) for output in channel.outputs}
+        self._standings = Standings(channel)
+        self._active: dict[int, ActiveEvent] = {}  # by serial
+        self._fresh_rows: dict[str, list[list[float]]] = {}
+        self._counts: Counts = Counter()
+        self._input_totals: Counts = Counter()
+        self._byte_totals = {name: Window(BITRATE_SECONDS, 2) for name in channel.inputs}
+        self._last_skip = -math.inf
+
+    def add(self, item: FrameResult | Event) -> None:
+        with self._lock:
+            if isinstance(item, Event):
+                self._add_event(item)
+            else:
+                self._add_frame(item)
+
+    def snapshot(self, status: RunStatus) -> Snapshot:
+        with self._lock:
+            now = self._clock()
+            scores = {name: summarise(self._metrics, window.columns(now)) for name, window in self._windows.items()}
+            counts, self._counts = self._counts, Counter()
+            fresh_rows, self._fresh_rows = self._fresh_rows, {}
+            standings = tuple(self._standings.current(now, {name for name in scores if scores[name]}))
+            active_events = tuple(self._active.values())
+        counts.update(self._count_inputs(status))
+        fresh_scores = {
+            name: summarise(self._metrics, [column[np.isfinite(column)] for column in np.array(rows).T])
+            for name, rows in fresh_rows.items()
+        }
+        bitrates = self._measure_bitrates(now, status)
+        thinning = now - self._last_skip < THINNING_MEMORY_SECONDS
+        return Snapshot(status, scores, fresh_scores, standings, active_events, counts, bitrates, thinning)
+
+    def _add_frame(self, frame: FrameResult) -> None:
+        now, output = self._clock(), frame.output
+        self._counts["frames", output, frame.status] += 1
+        self._counts["frames", output, "dropped"] += frame.dropped
+        if frame.skipped:
+            self._counts["skipped", output] += 1
+            self._last_skip = now
+        if not frame.scores:
+            return
+        row = [frame.scores.get(metric, math.nan) for metric in self._metrics]
+        self._windows[output].add(now, row)
+        self._fresh_rows.setdefault(output, []).append(row)
+        if frame.ref_time is not None:
+            self._standings.add(now, output, frame.ref_time, np.array(row))
+        for metric, score in zip(self._metrics, row, strict=True):
+            if math.isfinite(score):
+                self._counts["bucket", output, metric, bisect_left(METRICS[metric].buckets, score)] += 1
+                self._counts["score_sum", output, metric] += score  # type: ignore[assignment]
+
+    def _add_event(self, event: Event) -> None:
+        known = self._active.pop(event.serial, None)
+        if known is None or known.kind != event.kind:
+            self._counts["events", event.output, event.kind] += 1
+        if event.active:
+            age = 0.0 if event.arrival is None else self._clock() - event.arrival
+            since = known.since if known else time.time() - age
+            self._active[event.serial] = ActiveEvent(event.output, event.kind, since, event.input, event.detail)
+
+    def _count_inputs(self, status: RunStatus) -> Counts:
+        totals: Counts = Counter(
+            {
+                (f"input_{counter}", name): getattr(state, counter)
+                for name, state in input_statuses(status).items()
+                for counter in INPUT_COUNTERS
+            }
+        )
+        growth = totals - self._input_totals
+        self._input_totals = totals
+        return growth
+
+    def _measure_bitrates(self, now: float, status: RunStatus) -> dict[str, int]:
+        bitrates = {}
+        for name, state in input_statuses(status).items():
+            if not state.up:
+                self._byte_totals[name] = Window(BITRATE_SECONDS, 2)
+                continue
+            self._byte_totals[name].add(now, (now, state.bytes))
+            times, totals = self._byte_totals[name].columns(now)
+            if times[-1] - times[0] >= 1:
+                bitrates[name] = round(8 * (totals[-1] - totals[0]) / (times[-1] - times[0]))
+        return bitrates

@@ -1,0 +1,62 @@
+"""Live A/B: each output against the first, on the same reference frames however far apart they arrive."""
+
+from collections import OrderedDict
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamqa.daemon.channel.messages import Standing
+from streamqa.daemon.channel.windows import Window
+from streamqa.daemon.config.model import ChannelConfig
+from streamqa.metrics.registry import METRICS
+
+ANALYSIS_SLACK_SECONDS = 20.0  # beyond the delays: one output may be locking, or come in bursts
+LEAD_WIN_RATIO = 0.6  # to be called the leader, with the better mean as well
+LEAD_FRAMES = 25
+
+
+class Standings:
+    def __init__(self, channel: ChannelConfig) -> None:
+        self._metrics = channel.options.metrics
+        self._baseline, *rivals = channel.outputs
+        self._patience_seconds = 2 * channel.options.max_delay + ANALYSIS_SLACK_SECONDS  # one ahead, one behind
+        self._differences = {rival: Window(channel.window, len(self._metrics)) for rival in rivals}
+        # By output and reference frame: when it was scored, and the scores.
+        self._waiting: dict[str, OrderedDict[int, tuple[float, np.ndarray]]] = {
+            output: OrderedDict() for output in channel.outputs
+        }
+
+    def add(self, now: float, output: str, ref_time: float, scores: np.ndarray) -> None:
+        if not self._differences:
+            return
+        frame = round(ref_time * 1e6)
+        if output == self._baseline:
+            for rival, window in self._differences.items():
+                if early := self._waiting[rival].pop(frame, None):
+                    window.add(now, (early[1] - scores).tolist())
+        elif early := self._waiting[self._baseline].get(frame):
+            self._differences[output].add(now, (scores - early[1]).tolist())
+            return
+        waiting = self._waiting[output]
+        waiting.setdefault(frame, (now, scores))
+        while waiting and next(iter(waiting.values()))[0] < now - self._patience_seconds:
+            waiting.popitem(last=False)
+
+    def current(self, now: float, scored_outputs: set[str]) -> Iterator[Standing]:
+        """Only between `scored_outputs`: a late rival would go on beating a baseline that died long ago."""
+        for rival, window in self._differences.items():
+            if {rival, self._baseline} <= scored_outputs:
+                for metric, differences in zip(self._metrics, window.columns(now), strict=True):
+                    if len(differences):
+                        yield self._judge(rival, metric, differences)
+
+    def _judge(self, rival: str, metric: str, differences: np.ndarray) -> Standing:
+        gains = differences if METRICS[metric].higher_is_better else -differences
+        win_ratio = float(np.sign(gains).mean() + 1) / 2  # a tie is half a win
+        leader = None
+        if len(gains) >= LEAD_FRAMES:
+            if win_ratio >= LEAD_WIN_RATIO and gains.mean() > 0:
+                leader = rival
+            elif win_ratio <= 1 - LEAD_WIN_RATIO and gains.mean() < 0:
+                leader = self._baseline
+        return Standing(rival, self._baseline, metric, len(gains), float(differences.mean()), win_ratio, leader)

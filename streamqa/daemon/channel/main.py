@@ -1,0 +1,143 @@
+"""A channel's process: runs the pipeline, and reports to the supervisor over the socket that it was given."""
+
+import contextlib
+import ctypes
+import math
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+import traceback
+from dataclasses import replace
+from pathlib import Path
+from typing import NoReturn
+
+from streamqa.daemon.channel.aggregator import Tally
+from streamqa.daemon.channel.link import Link
+from streamqa.daemon.channel.messages import Compiling, Failure, Snapshot, Thumbnail
+from streamqa.daemon.config.model import ChannelConfig, Storage
+from streamqa.daemon.incidents.recorder import Recorder
+from streamqa.errors import StreamqaError
+from streamqa.media.previews import picture_jpeg
+from streamqa.metrics.kernels.jit import on_compile
+from streamqa.pipeline.cpus import usable_cpus
+from streamqa.pipeline.run import Pipeline
+
+SNAPSHOT_SECONDS = 0.25
+COMPILE_MEMORY_SECONDS = 5.0
+THUMBNAIL_WIDTH = 480
+WORKERS_PER_OUTPUT = 4  # by default: a host with many cores has many channels too
+_PR_SET_PDEATHSIG = 1
+
+
+class ChannelRun:
+    def __init__(self, link: Link, config: ChannelConfig, storage: Storage | None) -> None:
+        self._link = link
+        self._config = config
+        self._storage = storage
+        self._tally = Tally(config)
+        self._recorder: Recorder | None = None
+        self._last_compile = -math.inf
+        self._busy_since: float | None = None  # with one result
+        self._cpu_seconds = 0.0
+        self._stopping = threading.Event()
+
+    def run(self) -> None:
+        on_compile(self._note_compile)
+        options = self._config.options
+        if options.workers is None:
+            options = replace(options, workers=min(usable_cpus(), WORKERS_PER_OUTPUT * len(self._config.outputs)))
+        with Pipeline(self._config.reference, self._config.outputs, options) as pipeline:
+            self._recorder = Recorder(self._config, self._storage, pipeline) if self._storage else None
+            for work in (self._report, self._obey):
+                threading.Thread(target=work, args=(pipeline,), name=work.__name__, daemon=True).start()
+            for item in pipeline.results():
+                self._busy_since = time.monotonic()
+                self._tally.add(item)
+                if self._recorder:
+                    self._recorder.observe(item)
+                self._busy_since = None
+            if self._recorder:
+                self._recorder.close()
+            if not self._stopping.is_set():
+                raise RuntimeError("the pipeline ended by itself")
+
+    def fail(self, error: BaseException) -> NoReturn:
+        """End the process from any thread. A traceback is not printed, because messages can hold passwords."""
+        refusal = isinstance(error, StreamqaError)
+        message = str(error) if refusal else f"{type(error).__name__}: {error}"
+        if not refusal and (frames := traceback.extract_tb(error.__traceback__)):
+            message += f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})"
+        for source in self._config.inputs.values():
+            message = source.scrub(message)
+        with contextlib.suppress(OSError):
+            self._link.send(Failure(message, refusal))
+        os._exit(1)
+
+    def _note_compile(self) -> None:
+        self._last_compile = time.monotonic()
+        self._link.send(Compiling())
+
+    def _report(self, pipeline: Pipeline) -> None:
+        while not self._stopping.is_set():
+            self._link.send(self._take_snapshot(pipeline))
+            time.sleep(SNAPSHOT_SECONDS)
+
+    def _take_snapshot(self, pipeline: Pipeline) -> Snapshot:
+        status = pipeline.status()
+        snapshot = self._tally.snapshot(status)
+        now, cpu_seconds = time.monotonic(), time.process_time()
+        snapshot.counts[("cpu_seconds",)] = cpu_seconds - self._cpu_seconds  # type: ignore[assignment]
+        self._cpu_seconds = cpu_seconds
+        stalled = max(status.stalled, now - (self._busy_since or now))
+        compiling = now - self._last_compile < stalled + COMPILE_MEMORY_SECONDS
+        snapshot = replace(snapshot, stalled=stalled, compiling=compiling, memory_bytes=_resident_bytes())
+        return replace(snapshot, storage_problem=self._recorder.problem) if self._recorder else snapshot
+
+    def _obey(self, pipeline: Pipeline) -> None:
+        """Each message names an input whose picture is wanted. The end of them means stop."""
+        with contextlib.suppress(EOFError):
+            while True:
+                name = str(self._link.receive())
+                self._link.send(Thumbnail(name, _thumbnail(pipeline, name)))
+        self._stopping.set()
+        pipeline.stop()
+
+
+def _thumbnail(pipeline: Pipeline, name: str) -> bytes | None:
+    with contextlib.suppress(Exception):  # looking at the status page must never restart a channel
+        if picture := pipeline.latest_picture(name):
+            return picture_jpeg(picture, THUMBNAIL_WIDTH)
+    return None
+
+
+def _resident_bytes() -> int | None:
+    try:
+        return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    except OSError:
+        return None
+
+
+def main(descriptor: int) -> NoReturn:
+    if sys.platform == "linux":  # a process that is stopped or stuck would never see its socket close
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+    for meant_for_the_supervisor in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(meant_for_the_supervisor, lambda *_: None)
+    os.set_inheritable(descriptor, False)  # a relay that held it would hide this process's death
+    link = Link(socket.socket(fileno=descriptor))
+    try:
+        run = ChannelRun(link, *link.receive())  # type: ignore[misc]
+    except EOFError:
+        os._exit(0)
+    threading.excepthook = lambda failure: run.fail(failure.exc_value or failure.exc_type())
+    try:
+        run.run()
+    except Exception as error:
+        run.fail(error)
+    os._exit(0)  # without waiting for a reader that is still inside a network call
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))

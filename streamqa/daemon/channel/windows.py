@@ -1,0 +1,50 @@
+"""Rolling windows. They are told the time, so a month can pass through them in minutes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamqa.daemon.channel.messages import Statistics
+
+_FIRST_CAPACITY = 64
+
+
+class Window:
+    """Rows of numbers from the last `seconds`. NaN stands for a value that a row lacks."""
+
+    def __init__(self, seconds: float, columns: int) -> None:
+        self._seconds = seconds
+        self._table = np.empty((1 + columns, _FIRST_CAPACITY))  # the times, then each column
+        self._end = 0
+
+    def add(self, now: float, row: Sequence[float]) -> None:
+        if self._end == self._table.shape[1]:
+            kept = self._table[:, self._start(now) :]
+            self._end = kept.shape[1]
+            self._table = np.empty((len(kept), max(2 * self._end, _FIRST_CAPACITY)))
+            self._table[:, : self._end] = kept
+        self._table[:, self._end] = (now, *row)
+        self._end += 1
+
+    def columns(self, now: float) -> list[np.ndarray]:
+        return [column[np.isfinite(column)] for column in self._table[1:, self._start(now) : self._end]]
+
+    def _start(self, now: float) -> int:
+        return int(self._table[0, : self._end].searchsorted(now - self._seconds, side="right"))
+
+
+def summarise(metrics: Sequence[str], columns: Sequence[np.ndarray]) -> dict[str, Statistics]:
+    """A metric with no value behind it is left out."""
+    return {
+        metric: Statistics(float(values.mean()), float(values.min()), _fifth_percentile(values), len(values))
+        for metric, values in zip(metrics, columns, strict=True)
+        if len(values)
+    }
+
+
+def _fifth_percentile(values: np.ndarray) -> float:
+    """What `np.percentile(values, 5)` gives, at a tenth of its overhead: this runs several times a second."""
+    below, fraction = divmod((len(values) - 1) * 0.05, 1)
+    ranks = [int(below), min(int(below) + 1, len(values) - 1)]
+    low, high = np.partition(values, ranks)[ranks]
+    return float(low + (high - low) * fraction)

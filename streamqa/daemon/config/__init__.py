@@ -1,0 +1,1 @@
+"""The configuration, from a TOML file or from flags."""

@@ -1,0 +1,43 @@
+"""A checked configuration, as the daemon and its channels use it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from streamqa.daemon.config.address import Address
+from streamqa.media.source import Source
+from streamqa.pipeline.options import Options
+from streamqa.pipeline.results import REFERENCE
+
+
+@dataclass(frozen=True)
+class Storage:
+    folder: Path
+    max_age_seconds: float
+    max_bytes: int
+
+
+@dataclass(frozen=True)
+class ChannelConfig:
+    name: str
+    reference: Source
+    outputs: dict[str, Source]  # the first is the baseline
+    window: float
+    options: Options
+
+    @property
+    def inputs(self) -> dict[str, Source]:
+        return {REFERENCE: self.reference, **self.outputs}
+
+
+@dataclass(frozen=True)
+class Config:
+    listen: Address
+    channels: tuple[ChannelConfig, ...]
+    storage: Storage | None = None
+
+
+def parse_config(text: str, folder: Path | None = None) -> Config:
+    """Read TOML text. Relative paths start at `folder`."""
+    from streamqa.daemon.config.reader import read_toml  # pydantic would cost every channel's process its memory
+
+    return read_toml(text, folder)

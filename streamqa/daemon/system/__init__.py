@@ -1,0 +1,1 @@
+"""What the daemon needs from its host: logs, signals, systemd and deployment files."""

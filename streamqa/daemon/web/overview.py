@@ -1,0 +1,111 @@
+"""The whole daemon at one instant, and its form in `/api/channels`."""
+
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+from urllib.parse import urlencode
+
+from streamqa.daemon.config.model import Config
+from streamqa.daemon.config.shard import Shard
+from streamqa.daemon.supervision.state import COMPILING, STARTING, ChannelView
+from streamqa.pipeline.results import EVENT_KINDS, REFERENCE, STATUSES, InputStatus, OutputStatus
+from streamqa.version import __version__
+
+Json = dict[str, Any]
+HistoryOf = Callable[[str, str], object]  # takes a channel and an output
+
+_WORST_FIRST = ("down", "fault", "searching", "ok")
+_INPUT_KEYS = ("source", "up", "problem", "width", "height", "codec", "rate", "black", "still")
+
+
+@dataclass(frozen=True)
+class Overview:
+    config: Config  # every channel, this shard's or not
+    shard: Shard | None
+    channels: tuple[ChannelView, ...]
+    reload_ok: bool
+    storage_problem: str
+
+    def as_json(self, history_of: HistoryOf | None) -> Json:
+        return {
+            "schema": 1,
+            "version": __version__,
+            "time": time.time(),
+            "shard": str(self.shard) if self.shard else None,
+            "reload_ok": self.reload_ok,
+            "storage": {"enabled": self.config.storage is not None, "problem": self.storage_problem},
+            "channels": [_channel_json(view, history_of) for view in self.channels],
+        }
+
+
+def _judge_output(view: ChannelView, output: OutputStatus) -> tuple[str, str]:
+    """Its state, and the worst thing about it."""
+    for name in (REFERENCE, output.name):
+        if not view.inputs[name].up:
+            return "down", f"{name}: {view.inputs[name].problem or 'no video yet'}"
+    kinds = [event.kind for event in view.snapshot.active_events if event.output == output.name]
+    if kinds:
+        return "fault", f"{output.name}: {', '.join(dict.fromkeys(kinds))}"
+    return ("ok", "") if output.aligned else ("searching", f"{output.name}: not locked to the reference")
+
+
+def _judge_channel(view: ChannelView) -> tuple[str, str]:
+    if not view.running:
+        return "starting" if view.problem in (STARTING, COMPILING) else "down", view.problem
+    judgements = [_judge_output(view, output) for output in view.snapshot.status.outputs]
+    return min(judgements, key=lambda judgement: _WORST_FIRST.index(judgement[0]))
+
+
+def _channel_json(view: ChannelView, history_of: HistoryOf | None) -> Json:
+    state, problem = _judge_channel(view)
+    config, snapshot = view.config, view.snapshot
+    outputs = [_output_json(view, output) for output in snapshot.status.outputs]
+    if history_of:
+        for output in outputs:
+            output["history"] = history_of(config.name, output["name"])
+    return {
+        "name": config.name,
+        "state": state,
+        "problem": problem,
+        "window": config.window,
+        "metrics": list(config.options.metrics),
+        "dip_threshold": config.options.dip_threshold,
+        "lag": snapshot.status.lag if view.running else None,
+        "thinning": snapshot.thinning,
+        "overloaded": snapshot.status.overloaded,
+        "restarts": view.totals[("restarts",)],
+        "inputs": [_input_json(view, name, state) for name, state in view.inputs.items()],
+        "outputs": outputs,
+        "comparisons": [asdict(standing) for standing in snapshot.standings],
+    }
+
+
+def _input_json(view: ChannelView, name: str, state: InputStatus) -> Json:
+    return {
+        "name": name,
+        **{key: getattr(state, key) for key in _INPUT_KEYS},
+        "bitrate": view.snapshot.bitrates.get(name),
+        "thumbnail": f"thumbnail?{urlencode({'channel': view.config.name, 'input': name})}" if state.up else None,
+    }
+
+
+def _output_json(view: ChannelView, output: OutputStatus) -> Json:
+    name, totals = output.name, view.totals
+    counts = {status: totals["frames", name, status] for status in (*STATUSES, "dropped")}
+    return {
+        "name": name,
+        "state": _judge_output(view, output)[0],
+        "aligned": output.aligned,
+        "delay": output.delay if output.aligned else None,
+        "scores": {metric: asdict(scores) for metric, scores in view.snapshot.scores.get(name, {}).items()},
+        "counts": {**counts, "skipped": totals["skipped", name]},
+        "events": {kind: totals["events", name, kind] for kind in EVENT_KINDS},
+        "active_events": [
+            {"kind": event.kind, "since": event.since, "input": event.input, "detail": event.detail}
+            for event in view.snapshot.active_events
+            if event.output == name
+        ],
+        "adjustments": list(output.adjustments),
+        "warnings": list(output.warnings),
+    }

@@ -1,0 +1,29 @@
+"""Serves the status page. It is static: everything that it shows comes from the JSON routes."""
+
+import json
+from importlib.resources import files
+
+from streamqa.daemon.web.handlers import Handler, Response
+from streamqa.metrics.registry import METRICS, READINGS
+
+_CONTENT_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+_HEADERS = {"Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'"}
+
+
+def routes() -> dict[str, Handler]:
+    assets = {asset.name: asset.read_bytes() for asset in (files(__package__) / "assets").iterdir()}
+    assets["metrics.js"] = _metrics_module()
+    return {"/" if name == "index.html" else f"/page/{name}": _handler(name, body) for name, body in assets.items()}
+
+
+def _handler(name: str, body: bytes) -> Handler:
+    content_type = _CONTENT_TYPES.get(name.rpartition(".")[2], "text/plain")
+    response = Response(body, f"{content_type}; charset=utf-8", headers=_HEADERS)
+    return lambda _: response
+
+
+def _metrics_module() -> bytes:
+    """How to show each metric, from the one table that knows."""
+    shown = ("use", "unit", "decimals", "bands", "higher_is_better")
+    table = {name: {key: getattr(metric, key) for key in shown} for name, metric in METRICS.items()}
+    return f"export const METRICS = {json.dumps(table)};\nexport const READINGS = {json.dumps(READINGS)};\n".encode()

@@ -1,0 +1,1 @@
+"""Live inputs: connections, reconnecting, relays, and clips of what was received."""

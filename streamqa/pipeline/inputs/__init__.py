@@ -1,0 +1,1 @@
+"""Each input by itself: opening, packets, decoding and fingerprints."""

@@ -1,0 +1,1 @@
+"""Each output against the reference: pairing, preparing the pictures and scoring them."""

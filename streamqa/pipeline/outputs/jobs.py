@@ -1,0 +1,92 @@
+"""What is to be done for each decided frame, and the worker's part of it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from streamqa.align.decision import Decision
+from streamqa.align.events import Place
+from streamqa.align.timeline import Pick
+from streamqa.metrics.registry import METRICS
+from streamqa.metrics.scoring import score_pair
+from streamqa.pipeline.detectors.coverage import Coverage
+from streamqa.pipeline.detectors.levels import INTERVAL_SECONDS, Levels, measure_levels
+from streamqa.pipeline.options import Options
+from streamqa.pipeline.outputs.prepare import Preparer
+from streamqa.pipeline.outputs.thinning import Pace
+from streamqa.pipeline.results import FrameResult, Pair
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    result: FrameResult
+    place: Place
+    make_pair: Callable[[], Pair] | None = None
+    scored: bool = False
+    measures_levels: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Done:
+    result: FrameResult
+    place: Place
+    scored: bool = False
+    levels: Levels | None = None
+
+
+def work(job: Job, metrics: tuple[str, ...]) -> Done:
+    if job.make_pair is None:
+        return Done(job.result, job.place)
+    pair = job.make_pair()
+    scores = score_pair(pair.reference, pair.output, metrics) if job.scored else {}
+    measured = measure_levels(pair.reference.planes, pair.output.planes) if job.measures_levels else None
+    return Done(replace(job.result, scores=scores, pair=pair), job.place, job.scored, measured)
+
+
+class Planner:
+    def __init__(self, options: Options, preparer: Preparer, coverage: Coverage, pace: Pace) -> None:
+        self._options, self._preparer, self._coverage, self._pace = options, preparer, coverage, pace
+        self._needs_motion = any(METRICS[name].needs_motion for name in options.metrics)
+        self._turn: int | None = None
+        self._levels_time = -math.inf
+
+    def plan(self, decision: Decision) -> Job:
+        place, due, output, pace = decision.place, decision.due, decision.output, self._pace
+        matched, shows_due = decision.status == "matched", due is not None and due.item == decision.ref_frame
+        self._coverage.count(decision)
+        if matched or (pace.delay is None and decision.status != "foreign"):
+            pace.note_delay(decision)
+        wanted = matched and due is not None and self._is_turn_of(due, place)
+        is_evidence = self._options.forever and due is not None and not shows_due
+        needs_pictures = ((wanted or is_evidence) and pace.has_time_for(decision)) or (matched and self._needs_motion)
+        make_pair = self._preparer.prepare(decision) if needs_pictures else None
+        scored = wanted and make_pair is not None and pace.has_time_for(decision)
+        self._coverage.unavailable += wanted and needs_pictures and make_pair is None
+        result = FrameResult(
+            place.output,
+            place.frame,
+            place.time,
+            decision.status,
+            decision.ref_frame,
+            due.time if due and shows_due else None,
+            dropped=decision.dropped,
+            skipped=wanted and not scored,
+            coded_bytes=0 if output.scan.split and output.item % 2 else output.frame.origin.coded_bytes,
+            arrival=place.arrival,
+            delay=pace.delay,
+        )
+        return Job(result, place, make_pair, scored, scored and self._levels_are_due(decision))
+
+    def _is_turn_of(self, due: Pick, place: Place) -> bool:
+        """One frame in so many, counted along the reference, so that all outputs score the same ones."""
+        period = max(place.period, due.frame.period / (1 + due.scan.split))
+        last, self._turn = self._turn, math.floor((due.time / period + 0.25) / self._options.every)
+        return self._options.every == 1 or self._turn != last
+
+    def _levels_are_due(self, decision: Decision) -> bool:
+        frame, time = decision.output.frame, decision.place.time
+        same_transfer = decision.due and decision.due.frame.origin.look.transfer == frame.origin.look.transfer
+        if not same_transfer or frame.damaged or abs(time - self._levels_time) < INTERVAL_SECONDS:
+            return False
+        self._levels_time = time
+        return True

@@ -1,0 +1,69 @@
+"""The HTML report: one file that needs no network."""
+
+import base64
+from importlib.resources import files
+from typing import TextIO
+
+import jinja2
+import numpy as np
+from markupsafe import Markup
+
+from streamqa.media.previews import HEAT_COLOURS
+from streamqa.metrics.registry import METRICS
+from streamqa.report import wording
+from streamqa.report.formats.html.distribution import histogram
+from streamqa.report.formats.html.timeline import event_spans, timeline_data, to_axis
+from streamqa.report.model import Report
+from streamqa.text.plurals import count
+from streamqa.text.times import format_time
+
+_MOST_EVENT_ROWS = 300
+
+
+def write_html(report: Report, stream: TextIO) -> None:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("streamqa.report", "html"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(time=format_time, jpeg=_jpeg_url)
+    environment.globals.update(asset=asset, wording=wording, METRICS=METRICS, HEAT_COLOURS=HEAT_COLOURS)
+    timeline = timeline_data(report)
+    page = environment.get_template("report.html").generate(
+        report=report,
+        verdict=_verdict(report),
+        timeline=timeline,
+        histograms=[drawn for metric in report.metrics if timeline and (drawn := histogram(report, metric))],
+        event_rows=_MOST_EVENT_ROWS // len(report.outputs),
+        event_spans=lambda output: event_spans(report, output),
+        axis_time=lambda output, time: round(float(to_axis(report, output, np.array(time))), 3),
+    )
+    stream.writelines(page)
+
+
+def asset(name: str) -> Markup:
+    """One of our own files under streamqa/report, to put in a page as it is."""
+    return Markup(files("streamqa.report.formats").joinpath(name).read_text(encoding="utf-8"))
+
+
+def _jpeg_url(jpeg: bytes) -> Markup:
+    return Markup(f"data:image/jpeg;base64,{base64.b64encode(jpeg).decode()}")
+
+
+def _verdict(report: Report) -> tuple[str, str]:
+    """A tone and the headline."""
+    failed = sum(not gate.passed for gate in report.gates)
+    events = sum(len(output.events) for output in report.outputs)
+    warnings = sum(len(output.warnings) for output in report.outputs)
+    if not report.complete:
+        return "doubt", "Interrupted: only part was measured"
+    if failed:
+        return "bad", f"Failed {failed} of {count(len(report.gates), 'gate')}"
+    if report.unscored_outputs:
+        return "bad", f"{count(len(report.unscored_outputs), 'output')} could not be scored"
+    if report.gates:
+        return "good", f"Passed {'every' if len(report.gates) > 1 else 'the'} gate"
+    found = " and ".join(count(n, noun) for n, noun in ((events, "event"), (warnings, "warning")) if n)
+    return ("doubt", f"Measured, with {found}") if found else ("plain", "Measured, with no events")

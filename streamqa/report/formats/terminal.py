@@ -1,0 +1,132 @@
+"""The summary that fits one screen."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from streamqa.metrics.registry import METRICS
+from streamqa.report import wording
+from streamqa.report.model import Comparison, OutputReport, Report
+from streamqa.report.statistics import worst_per_slot
+from streamqa.text.times import format_time
+
+Tone = Literal["plain", "heading", "faint", "good", "doubt", "bad"]
+
+_BLOCKS, _ASCII_BLOCKS = "▁▂▃▄▅▆▇█", "_.:-=+*#"
+_ASCII_STAND_INS = str.maketrans({"°": " degrees", "×": "x", "→": "->", "–": "-", "−": "-", "…": "...", "’": "'"})
+_LONGEST_SPARKLINE = 48
+_MOST_EVENTS = 4
+_LABEL_WIDTH = 11
+
+
+@dataclass(frozen=True)
+class Line:
+    text: str
+    tone: Tone = "plain"
+
+
+def summary_lines(report: Report, width: int = 80, encoding: str = "utf-8") -> list[Line]:
+    """Lines of at most `width` characters, but for tables under 64 columns."""
+    has_blocks = _BLOCKS.encode(encoding, "ignore").decode(encoding) == _BLOCKS
+    lines = []
+    for line in _sections(report, width, _BLOCKS if has_blocks else _ASCII_BLOCKS):
+        text = line.text if has_blocks else line.text.translate(_ASCII_STAND_INS)
+        lines += [Line(part, line.tone) for part in _wrap(text, width)]
+    return lines
+
+
+def _wrap(text: str, width: int) -> list[str]:
+    """A tab ends a label, under which the rest hangs."""
+    label, tab, body = text.partition("\t")
+    if not tab:
+        return [text.rstrip()]
+    body = "".join(character if character.isprintable() else "?" for character in body)
+    label = label.ljust(_LABEL_WIDTH) if label.strip() else label
+    indents = {"initial_indent": label, "subsequent_indent": " " * len(label)}
+    return textwrap.wrap(body, width, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+
+
+def _sections(report: Report, width: int, blocks: str) -> Iterator[Line]:
+    yield Line(f"reference\t{report.reference.source} ({wording.input_format(report.reference)})")
+    for output in report.outputs:
+        yield Line("")
+        yield from _output(output, width, blocks, most_events=max(1, _MOST_EVENTS // len(report.outputs)))
+    for output, comparisons in wording.comparisons_by_output(report):
+        yield Line("")
+        yield from _comparisons(output, report.outputs[0], comparisons)
+    if len(report.unscored_outputs) < len(report.outputs):
+        yield Line("")
+        yield Line(f"\t{wording.how_to_read(report.metrics[0])}", "faint")
+    if report.gates or not report.complete:
+        yield Line("")
+    for gate in report.gates:
+        text = f"{gate.output}: {gate.detail}"
+        yield Line(f"passed\t{text}", "good") if gate.passed else Line(f"FAILED\t{text} ({gate.gate})", "bad")
+    if not report.complete:
+        yield Line("stopped\tThe run was interrupted: this covers only what was measured until then.", "doubt")
+
+
+def _output(output: OutputReport, width: int, blocks: str, most_events: int) -> Iterator[Line]:
+    yield Line(f"\t{output.name}: {output.source} ({wording.input_format(output)})", "heading")
+    yield Line(f"  \t{wording.frame_counts(output)}")
+    if output.summary:
+        yield from _scores(output, width, blocks)
+    for event in output.events[: most_events if len(output.events) > most_events + 1 else None]:
+        yield Line(f"  event\t{wording.event_line(event)}", "doubt")
+    if len(output.events) > most_events + 1:
+        kinds = Counter(event.kind for event in output.events[most_events:])
+        yield Line(f"  events\t{kinds.total():,} more: " + ", ".join(f"{n:,} {k}" for k, n in kinds.items()), "doubt")
+    yield from (Line(f"  adjusted\t{text}") for text in output.adjustments)
+    yield from (Line(f"  warning\t{text}", "doubt") for text in output.warnings)
+
+
+def _scores(output: OutputReport, width: int, blocks: str) -> Iterator[Line]:
+    tails = "/".join(dict.fromkeys(wording.tail_stats(metric)[0] for metric in output.summary))
+    rows = [["", "mean", "", tails, "worst", "at", "frame"]]
+    for metric, summary in output.summary.items():
+        mean, tail, worst = (wording.score(metric, summary[stat]) for stat in ("mean", *wording.tail_stats(metric)))
+        frame, time = wording.worst_frame(output, metric)
+        label = f"{metric} {METRICS[metric].unit}".strip()
+        rows.append([label, mean, METRICS[metric].reading(summary["mean"]), tail, worst, format_time(time), str(frame)])
+    header, *lines = _table(rows, "<><>>>>")
+    length = min(_LONGEST_SPARKLINE, width - len(header) - 2, len(output.frames))
+    if length < 4:
+        yield from (Line(header, "faint"), *map(Line, lines))
+        return
+    yield Line(f"{header}  {'over time' if width - len(header) >= 11 else ''}", "faint")
+    for line, metric in zip(lines, output.summary, strict=True):
+        yield Line(f"{line}  {sparkline(output.frames.scores(metric), metric, length, blocks)}")
+
+
+def sparkline(scores: np.ndarray, metric: str, length: int, blocks: str = _BLOCKS) -> str:
+    """The worst score of each stretch; taller is better, and a gap is a stretch with no score."""
+    record = METRICS[metric]
+    worst = worst_per_slot(np.arange(scores.size) * length // scores.size, scores, length, record.higher_is_better)
+    goodness = worst if record.higher_is_better else -worst
+    # Differences too small to matter stay flat.
+    span = max(np.nanmax(goodness) - np.nanmin(goodness), abs(record.bands[0] - record.bands[1]) / 2)
+    levels = (1 - (np.nanmax(goodness) - goodness) / span) * (len(blocks) - 1)
+    return "".join(" " if np.isnan(level) else blocks[round(level)] for level in levels)
+
+
+def _comparisons(output: OutputReport, baseline: OutputReport, comparisons: list[Comparison]) -> Iterator[Line]:
+    yield Line(f"\t{output.name} against {baseline.name}", "heading")
+    yield Line(f"  \t{wording.comparison_basis(output, baseline, comparisons)}")
+    rows = [["", "verdict", "difference", "95% interval", "frames won"]]
+    for row in comparisons:
+        if row.mean_difference is not None:
+            difference = wording.score(row.metric, row.mean_difference, signed=True)
+            rows.append([row.metric, row.verdict, difference, wording.interval(row), f"{row.win_ratio:.0%}"])
+    header, *lines = _table(rows, "<<>>>")
+    if lines:
+        yield from (Line(header, "faint"), *map(Line, lines))
+
+
+def _table(rows: list[list[str]], alignments: str) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    formats = [f"{alignment}{width}" for alignment, width in zip(alignments, widths, strict=True)]
+    return ["  " + "  ".join(map(format, row, formats)) for row in rows]

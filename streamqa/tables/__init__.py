@@ -1,0 +1,1 @@
+"""Reads users' CSV files and spreadsheets, and finds the files that they list."""

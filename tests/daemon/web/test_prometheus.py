@@ -1,0 +1,158 @@
+"""From made-up results, through a channel's record, to the series and the log."""
+
+import logging
+import subprocess
+from dataclasses import replace
+
+import pytest
+
+from streamqa.daemon.channel.aggregator import Tally
+from streamqa.daemon.config.model import Storage
+from streamqa.daemon.supervision.change_log import ChangeLog
+from streamqa.daemon.supervision.state import ChannelRecord
+from streamqa.daemon.web.overview import Overview
+from streamqa.daemon.web.prometheus import SERIES, exposition
+from streamqa.pipeline.results import EVENT_KINDS, Event
+from tests.daemon.running import ROOT, Samples, debian_tool
+from tests.daemon.simulated import Clock, frame, status, two_outputs
+
+VANISHING = ("score", "score_difference", "win_ratio", "delay_seconds", "lag_seconds")
+
+
+class Chain:
+    def __init__(self):
+        self.clock = Clock()
+        self.config = replace(two_outputs(dip_threshold=0.5), storage=Storage(ROOT, 1, 1))
+        self.record = ChannelRecord(self.config.channels[0], self.clock)
+        self.changes = ChangeLog("news", self.clock)
+        self.start_process()
+
+    def start_process(self):
+        self.tally = Tally(self.config.channels[0], self.clock)
+
+    def report(self, *items, run=None, **changes):
+        for item in items:
+            self.tally.add(item)
+        self.record.take(replace(self.tally.snapshot(run or status(bytes=100)), memory_bytes=1, **changes))
+        self.changes.observe(self.record.view())
+
+    def overview(self):
+        return Overview(self.config, None, (self.record.view(),), True, "")
+
+    def scrape(self):
+        return Samples(exposition(self.overview()).decode())
+
+
+@pytest.fixture
+def chain():
+    return Chain()
+
+
+def test_counters_exist_before_anything_has_happened(chain):
+    samples = chain.scrape()
+    assert samples.values("events_total", output="a") == [0] * len(EVENT_KINDS)
+    assert samples.values("frames_total", output="b") == [0] * 5
+    assert samples.values("input_up") == [0, 0, 0]
+    assert samples.values("score") == []
+
+
+def test_every_series_is_served_documented_and_well_formed(chain):
+    chain.report(frame("a", 0), frame("b", 0))
+    text, page = chain.scrape().text, (ROOT / "docs/series.md").read_text()
+    assert [name for name in SERIES if f"# TYPE streamqa_{name} " not in text or f"`{name}`" not in page] == []
+    done = subprocess.run([debian_tool("promtool"), "check", "metrics"], input=text, text=True, capture_output=True)
+    assert (done.returncode, done.stdout + done.stderr) == (0, "")
+
+
+def test_a_name_stays_text_in_a_label(chain):
+    name = 'é \\n "a",b="c"} 1'
+    chain.record.reconfigure(replace(chain.config.channels[0], name=name))
+    assert chain.scrape().values("aligned", channel=name) == [0, 0]
+
+
+def test_values(chain):
+    skipped = replace(frame("a", 3), scores={}, skipped=True, dropped=2)
+    chain.report(frame("a", 0, 0.9), frame("a", 1, 1.0), frame("a", 2, 0.2), skipped, frame("b", 0, 0.95))
+    samples, fsim = chain.scrape(), {"output": "a", "metric": "fsim"}
+    assert samples.values("score", **fsim) == pytest.approx([0.7, 0.2, 0.27])
+    assert [samples.value("frame_score_bucket", le=le, **fsim) for le in ("0.85", "0.9", "+Inf")] == [1, 2, 3]
+    assert samples.value("frame_score_sum", **fsim) == pytest.approx(2.1)
+    assert samples.values("frames_total", output="a") == [4, 0, 0, 0, 2]
+    assert samples.values("frames_skipped_total") == [1, 0]
+    assert samples.value("score_difference", output="b", baseline="a", metric="fsim") == pytest.approx(0.05)
+    history = chain.record.history("a")
+    assert [value for value in history["mean"]["fsim"] if value is not None] == [0.7]
+
+
+@pytest.mark.parametrize("fault", ["died", "silent", "stuck"])
+def test_a_channel_that_is_not_running_shows_nothing_stale(chain, fault):
+    chain.report(frame("a", 0), frame("b", 0), Event("a", 1, "freeze", 0, 13, 0, 0.5, active=True))
+    assert all(chain.scrape().values(name) for name in VANISHING)
+    if fault == "died":
+        chain.record.lose("its process ended")
+    elif fault == "silent":
+        chain.clock.now += 3.1
+    else:
+        chain.report(stalled=5.1)
+    samples = chain.scrape()
+    assert not any(samples.values(name) for name in VANISHING)
+    assert {
+        value for name in ("aligned", "input_up", "event_active", "channel_up") for value in samples.values(name)
+    } == {0}
+    (channel,) = chain.overview().as_json(None)["channels"]
+    assert (channel["state"], channel["outputs"][0]["scores"], channel["comparisons"]) == ("down", {}, [])
+
+
+def test_scores_leave_on_time_though_the_next_snapshot_is_late(chain):
+    chain.report(frame("a", 0), frame("b", 0))
+    chain.clock.now += 9
+    chain.report(frame("b", 1))
+    assert chain.scrape().values("win_ratio")
+    chain.clock.now += 2
+    samples = chain.scrape()
+    assert (samples.values("score", output="a"), samples.values("win_ratio")) == ([], [])
+    assert samples.values("score", output="b")
+
+
+def test_counters_run_on_through_a_restart_and_a_reload(chain):
+    chain.report(frame("a", 0))
+    chain.record.lose("its process ended")
+    chain.record.reconfigure(two_outputs(window=5).channels[0])
+    chain.start_process()
+    chain.report(frame("a", 0), run=status(bytes=30))
+    assert chain.scrape().value("input_bytes_total", input="a") == 130
+    assert chain.scrape().value("frame_score_count", output="a", metric="fsim") == 2
+
+
+def test_the_log_has_one_line_for_each_change(chain, caplog):
+    caplog.set_level(logging.INFO)
+    chain.report(run=status(aligned=False))
+    caplog.clear()
+    freeze = Event("a", 0, "freeze", 0, 13, 0, 0.5, active=True)
+    for serial in range(1, 50):
+        chain.clock.now += 0.25
+        storm = Event("b", serial, "decode_error", 0, 1, 0, 0)
+        chain.report(storm, *{5: [freeze], 30: [replace(freeze, active=False)]}.get(serial, []))
+    assert [message.removeprefix("news: ") for message in caplog.messages] == [
+        "a: locked, delay 1.50 s",
+        "b: locked, delay 1.50 s",
+        "b: decode_error",
+        "a: freeze began",
+        "a: freeze ended",
+    ]
+
+
+def test_a_warning_is_logged_once_while_its_figures_drift(chain, caplog):
+    for gain in (1.16, 1.17):
+        run = status()
+        chain.report(run=replace(run, outputs=(replace(run.outputs[0], warnings=(f"gain {gain}",)), run.outputs[1])))
+    assert [message for message in caplog.messages if "gain" in message] == ["news: a: gain 1.16"]
+
+
+def test_the_log_says_why_scores_went_away(chain, caplog):
+    caplog.set_level(logging.INFO)
+    chain.report()
+    caplog.clear()
+    for stalled in (6, 7, 0):
+        chain.report(stalled=stalled)
+    assert caplog.messages == ["news: its analysis is stuck", "news: running again"]

@@ -1,0 +1,240 @@
+"""Every protocol that the manual lists, against a real sender."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import closing
+
+import pytest
+
+from streamqa.media.container import open_container
+from streamqa.media.source import parse_source
+from tests.daemon.running import debian_tool
+from tests.media.live.reading import SideBySide, assert_receives, packets, private_namespace, reading
+from tests.media.live.rtsp import RtspSender
+from tests.support.footage import ffmpeg
+from tests.support.senders import (
+    HOST,
+    FfmpegSender,
+    HlsSender,
+    HttpSender,
+    TcpSender,
+    UdpSender,
+    WebServer,
+    free_port,
+    wait_until,
+)
+
+pytestmark = pytest.mark.live
+situation = SideBySide()
+COPY = ("-c", "copy")
+
+
+def receives_from(sender, url=None):
+    with sender, reading(url or sender.url) as (reader, ring):
+        assert_receives(reader, ring)
+        return ring
+
+
+@situation
+def udp(folder, clip):
+    ring = receives_from(UdpSender(clip))
+    offsets = sorted(packet.arrival - packet.dts * packet.format.time_base for packet in packets(ring))
+    assert offsets[-3] - offsets[2] < 0.3, "packets held during probing keep the time at which they came"
+
+
+@situation
+def tcp(folder, clip):
+    receives_from(TcpSender(clip))
+
+
+@situation
+def tcp_listening(folder, clip):
+    url = f"tcp://{HOST}:{free_port()}"
+    with reading(f"{url}?listen=1") as (reader, ring):
+        time.sleep(1)
+        with FfmpegSender(clip, *COPY, "-f", "mpegts", url):
+            assert_receives(reader, ring)
+
+
+@situation
+def http(folder, clip):
+    receives_from(HttpSender(clip))
+
+
+@situation
+def http_opened_by_the_caller(folder, clip):
+    with HttpSender(clip) as sender:
+        container = open_container(parse_source(sender.url), {"analyzeduration": "500000"}, (15, 5))
+        with reading(sender.url, (container, container.streams.video[0])) as (reader, ring):
+            assert_receives(reader, ring)
+            assert reader.reconnects == 0
+
+
+@situation
+def rtp(folder, clip):
+    url = f"rtp://{HOST}:{free_port()}"
+    receives_from(FfmpegSender(clip, *COPY, "-f", "rtp_mpegts", url), url)
+
+
+@situation
+def rtp_described_by_sdp(folder, clip):
+    url, sdp = f"rtp://{HOST}:{free_port()}", folder / "stream.sdp"
+    with FfmpegSender(clip, *COPY, "-f", "rtp", "-sdp_file", sdp, url), reading(sdp) as (reader, ring):
+        assert_receives(reader, ring)
+
+
+@situation
+def rtp_that_needs_its_sdp(folder, clip):
+    url = f"rtp://{HOST}:{free_port()}"
+    with FfmpegSender(clip, *COPY, "-f", "rtp", url), reading(url) as (reader, _):
+        wait_until(lambda: ".sdp" in reader.problem)
+
+
+@situation
+def rtmp(folder, clip):
+    url = f"rtmp://{HOST}:{free_port()}/live/key"
+    receives_from(FfmpegSender(clip, *COPY, "-f", "flv", "-listen", 1, url), url)
+
+
+@situation
+def rtsp(folder, clip):
+    receives_from(RtspSender(clip))
+
+
+@situation
+def hls(folder, clip):
+    receives_from(HlsSender(clip, folder))
+
+
+@situation
+def hls_in_fragmented_mp4(folder, clip):
+    receives_from(HlsSender(clip, folder, segment_type="fmp4"))
+
+
+@situation
+def hls_in_a_local_folder(folder, clip):
+    sender = HlsSender(clip, folder)
+    receives_from(sender, sender.playlist)
+
+
+@situation
+def hls_gives_its_largest_variant(folder, clip):
+    ffmpeg("-i", clip, "-s", "128x72", "-c:v", "libx264", "-g", 25, folder / "small.ts")
+    variants = (f"#EXT-X-STREAM-INF:BANDWIDTH=1000\n{name}/live.m3u8\n" for name in ("small", "large"))
+    (folder / "master.m3u8").write_text("#EXTM3U\n" + "".join(variants))
+    small, large = HlsSender(folder / "small.ts", folder / "small"), HlsSender(clip, folder / "large")
+    with small, large, closing(WebServer(folder)) as server:
+        wait_until(lambda: small.playlist.exists() and large.playlist.exists())
+        with reading(f"{server.url}/master.m3u8") as (reader, ring):
+            assert_receives(reader, ring)
+            large.stall()
+            wait_until(lambda: not reader.up, 5)
+
+
+@situation
+def named_pipe_with_one_writer_after_another(folder, clip):
+    os.mkfifo(pipe := folder / "pipe")
+    with reading(pipe) as (reader, ring):
+        for _ in range(2):
+            with FfmpegSender(clip, *COPY, "-f", "mpegts", pipe):
+                assert_receives(reader, ring)
+            wait_until(lambda: not reader.up, 5)
+
+
+@situation
+def standard_input(folder, clip):
+    script = (
+        "from tests.media.live.reading import *\n"
+        "with reading('-') as (reader, ring):\n"
+        "    wait_until(lambda: reader.reconnects > 1)\n"
+        "    print(ring.total_packets, reader.problem)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], input=clip.read_bytes(), stdout=subprocess.PIPE)
+    assert done.stdout == b"100 the stream has ended\n"
+
+
+def plays_in_a_loop(source):
+    with reading(source) as (reader, ring):
+        wait_until(lambda: ring.total_packets > 130, 15)
+        first, later = ring.get(0), ring.get(125)
+        assert later.arrival - first.arrival == pytest.approx(5, abs=0.05)
+        assert time.monotonic() > later.arrival
+        assert bytes(later.coded) == bytes(ring.get(25).coded)
+        assert (reader.up, reader.reconnects) == (True, 0)
+
+
+@situation
+def file(folder, clip):
+    plays_in_a_loop(shutil.copy(clip, folder / "12:30 %d.ts"))
+
+
+@situation
+def file_with_reordered_frames(folder, clip):
+    ffmpeg("-i", clip, "-c:v", "libx264", "-preset", "veryfast", folder / "clip.mp4")
+    with closing(WebServer(folder)) as server:
+        ffmpeg("-i", folder / "clip.mp4", *COPY, "-movflags", "faststart", folder / "web.mp4")
+        plays_in_a_loop(f"{server.url}/web.mp4")
+
+
+@situation
+def file_without_timestamps(folder, clip):
+    ffmpeg("-i", clip, *COPY, folder / "clip.h264")
+    plays_in_a_loop(folder / "clip.h264")
+
+
+@situation
+def srt_calling(folder, clip):
+    debian_tool("srt-live-transmit")
+    url = f"srt://{HOST}:{free_port()}?passphrase=0123456789abc&latency=120000"
+    receives_from(FfmpegSender(clip, *COPY, "-f", "mpegts", f"{url}&mode=listener", program=debian_tool("ffmpeg")), url)
+
+
+@situation
+def srt_listening(folder, clip):
+    debian_tool("srt-live-transmit")
+    url = f"srt://{HOST}:{free_port()}"
+    receives_from(FfmpegSender(clip, *COPY, "-f", "mpegts", url, program=debian_tool("ffmpeg")), f"{url}?mode=listener")
+
+
+@situation
+def rist(folder, clip):
+    port = free_port()
+    sender = FfmpegSender(clip, *COPY, "-f", "mpegts", f"rist://{HOST}:{port}", program=debian_tool("ffmpeg"))
+    receives_from(sender, f"rist://@{HOST}:{port}")
+
+
+def multicast_on_loopback(clip):
+    """Two groups share a port, and each reader must get its own."""
+    subprocess.run(
+        "ip link set lo up multicast on && ip route add 224.0.0.0/4 dev lo src 127.0.0.1", shell=True, check=True
+    )
+    with (
+        UdpSender(clip, 5000, host="239.0.0.1"),
+        reading("udp://@239.0.0.1:5000") as udp,
+        reading("udp://239.0.0.2:5000") as (other_group, _),
+        FfmpegSender(clip, *COPY, "-f", "rtp_mpegts", "rtp://239.0.0.3:5004"),
+        reading("rtp://239.0.0.3:5004") as rtp,
+    ):
+        assert_receives(*udp)
+        assert_receives(*rtp)
+        assert not other_group.up
+
+
+@situation
+def multicast(folder, clip):
+    debian_tool("ip")
+    script = f"from tests.media.live.test_protocols import *; multicast_on_loopback({str(clip)!r})"
+    subprocess.run([*private_namespace("--net"), sys.executable, "-c", script], check=True)
+
+
+@pytest.fixture(scope="module")
+def played(tmp_path_factory, clip):
+    return situation.play(tmp_path_factory, clip)
+
+
+@pytest.mark.parametrize("name", situation.situations)
+def test_pictures_arrive_by(played, name):
+    played[name].result()

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+from streamqa.report.formats.terminal import sparkline, summary_lines
+from tests.report.runs import event, frames, report_of
+
+
+def shown(report, **terminal):
+    return [line.text for line in summary_lines(report, **terminal)]
+
+
+@pytest.mark.parametrize(("metric", "scores", "row"), [
+    ("fsim", [0.99] * 120 + [0.59] + [0.99] * 79, "fsim 0.9880 good 0.9900 0.5900 0:04.80 120"),
+    ("mse", [1] * 120 + [201] + [1] * 79, "mse 2.00 excellent 1.00 201.00 0:04.80 120"),
+])  # fmt: skip
+def test_a_metric_shows_its_mean_tail_and_worst_frame(metric, scores, row):
+    lines = shown(report_of(frames("out", scores, metric), metrics=(metric,)))
+    [found] = [line for line in lines if " ".join(line.split()).startswith(row)]
+    assert found.count("▁") == 1
+
+
+def test_a_sparkline_keeps_one_bad_frame_in_a_million_and_shows_gaps():
+    scores = np.full(1_000_000, 0.99)
+    scores[500_001], scores[800_000:] = 0.6, np.nan
+    assert sparkline(scores, "fsim", 10) == "█████▁██  "
+
+
+def test_a_storm_of_events_and_a_long_warning_fit_one_screen():
+    items = [*frames("out", np.linspace(0.9, 1, 500)), *(event("out", "drop", frame) for frame in range(300))]
+    lines = shown(report_of(items, notes=("word " * 30,), fail_on="drop"))
+    assert len(lines) <= 24
+    assert max(map(len, lines)) <= 80
+    assert any("296 more: 296 drop" in line for line in lines)
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "latin-1", "cp437"])
+def test_a_terminal_without_blocks_gets_plain_characters(encoding):
+    text = "\n".join(
+        shown(report_of(frames("out", np.linspace(0.9, 1, 50)), notes=("rotated 90°",)), encoding=encoding)
+    )
+    assert text.isascii()
+    assert "rotated 90 degrees" in text
+
+
+def test_text_from_an_input_cannot_steer_the_terminal():
+    assert "\x1b" not in "".join(shown(report_of(frames("out", [1]), notes=("\x1b[2J",))))
+
+
+def test_a_comparison_states_the_bitrates_and_what_was_missed():
+    report = report_of([*frames("a", [0.9] * 30), *frames("b", [0.95] * 20)], ("a", "b"))
+    text = " ".join(" ".join(shown(report)).split())
+    assert "at 1.00 Mb/s against 1.00 Mb/s (+0%). b missed 10 frames that a showed." in text
+    assert "fsim better +0.0500" in text
