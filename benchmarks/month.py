@@ -24,7 +24,7 @@ from streamqa.align.clock import Clock
 from streamqa.align.events import Event
 from streamqa.align.fingerprint import THUMB_SHAPE, Fingerprint
 from streamqa.align.timeline import Track
-from streamqa.daemon.channel.aggregator import Tally
+from streamqa.daemon.channel.aggregator import Aggregator
 from streamqa.daemon.config.model import parse_config
 from streamqa.daemon.incidents.recorder import Recorder
 from streamqa.daemon.incidents.store import IncidentStore
@@ -141,7 +141,7 @@ def simulate(seconds: float, rate: float, fault_seconds: float, folder: Path, wr
         "metrics = ['fsim']\n[channel.outputs]\nout = 'udp://127.0.0.1:2'\n"
     )
     assert config.storage
-    tally = Tally(config.channels[0], lambda: world.now)
+    aggregator = Aggregator(config.channels[0], lambda: world.now)
     recorder = Recorder(
         config.channels[0],
         config.storage,
@@ -162,13 +162,13 @@ def simulate(seconds: float, rate: float, fault_seconds: float, folder: Path, wr
                     print(f"false event {found}; expected {world.faults}", flush=True)
                 counts["true events" if found in world.faults else "false events"] += 1
                 world.faults = [fault for fault in world.faults if fault != found]
-            tally.add(item)
+            aggregator.add(item)
             recorder.observe(item)
         counts["locks"] += aligner.tracker is not had_lock
         world.now += 0.05 * aligner.idle
         if world.now >= next_snapshot:
             next_snapshot = world.now + 10
-            tally.snapshot(status)
+            aggregator.snapshot(status)
             recorder.work()
         if world.now >= seconds * (len(findings.resident_megabytes) + 1) / 10:
             findings.resident_megabytes.append(psutil.Process().memory_info().rss / 1e6)

@@ -9,7 +9,7 @@ from streamqa.align.timeline import Track
 from streamqa.media.decoder import Decoder
 from streamqa.media.reader import FileReader
 from streamqa.media.source import parse_source
-from streamqa.pipeline.inputs.fingerprinter import Scout
+from streamqa.pipeline.inputs.fingerprinter import Fingerprinter
 
 WARM_FRAMES = 25  # the lock, and loading the kernels, are left out
 
@@ -27,14 +27,14 @@ class TimedFile:
         return None
 
     def _read(self, source):
-        reader, decoder, scout = FileReader(source, 0), Decoder(threads=1), Scout(source)
+        reader, decoder, fingerprinter = FileReader(source, 0), Decoder(threads=1), Fingerprinter(source)
         packet = True
         while packet:
             start = time.thread_time()
             packet = reader.read()
             pictures = decoder.decode(packet) if packet else decoder.finish()
             self._seconds["decoding"] += time.thread_time() - start
-            yield from (scout.inspect(picture)[0] for picture in pictures)
+            yield from (fingerprinter.inspect(picture)[0] for picture in pictures)
         reader.close()
 
 

@@ -12,7 +12,7 @@ import streamqa
 ROOT = Path(streamqa.__file__).parent
 MAY_IMPORT = {
     "text": set(),
-    "tables": set(),
+    "tables": {"media"},
     "metrics": set(),
     "media": {"metrics"},
     "align": {"metrics"},

@@ -8,7 +8,7 @@ from streamqa.errors import StreamqaError
 from streamqa.media.source import Source, parse_source
 from streamqa.pipeline.results import FrameResult, RunStatus
 from streamqa.pipeline.run import Pipeline
-from streamqa.report.builder import Collector
+from streamqa.report.builder import ReportBuilder
 from streamqa.report.model import Report
 
 
@@ -43,7 +43,7 @@ class Measurement:
     def __init__(self, reference: Source, outputs: dict[str, Source], settings: Settings, pictures: bool = False):
         self._gates = settings.gates
         self._pipeline = Pipeline(reference, outputs, settings.options)
-        self._collector = Collector(list(outputs), settings.options, pictures)
+        self._builder = ReportBuilder(list(outputs), settings.options, pictures)
         self._stopped = False
         self.opened = False  # whether every input has answered
 
@@ -60,12 +60,12 @@ class Measurement:
         with self._pipeline as pipeline:
             self.opened = True
             for item in pipeline.results():
-                self._collector.add(item)
+                self._builder.add(item)
                 if on_frame and isinstance(item, FrameResult):
                     on_frame(item)
             complete = not self._stopped
             status = pipeline.status()
-        report = self._collector.report(status, self._gates, complete)
+        report = self._builder.report(status, self._gates, complete)
         if complete and len(report.unscored_outputs) == len(report.outputs):
             raise StreamqaError(unscored_message(report))
         return report

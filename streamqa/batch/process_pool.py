@@ -17,7 +17,7 @@ from streamqa.batch.jobs import Job, Outcome
 IDLE_SECONDS = 30.0  # a cluster's worker gets its memory back this long after a batch
 
 
-class _Child:
+class _ScoringProcess:
     def __init__(self) -> None:
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "streamqa.batch.scoring_process"],
@@ -75,13 +75,13 @@ def _cause_of_death(status: int) -> str:
     return f"the scoring process crashed ({name})"
 
 
-class Children:
+class ProcessPool:
     """As many as there are threads in `score` at once."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._busy: set[_Child] = set()
-        self._idle: dict[_Child, threading.Timer] = {}
+        self._busy: set[_ScoringProcess] = set()
+        self._idle: dict[_ScoringProcess, threading.Timer] = {}
         self._closed = False
 
     def score(self, job: Job) -> Outcome:
@@ -89,17 +89,17 @@ class Children:
             if self._closed:
                 return Outcome("the batch was stopped")
             try:
-                child = self._idle_child() or _Child()
+                process = self._idle_process() or _ScoringProcess()
             except OSError as error:
                 return Outcome(f"no scoring process could be started: {error.strerror}")
-            self._busy.add(child)
-        outcome = child.score(job)
+            self._busy.add(process)
+        outcome = process.score(job)
         with self._lock:
-            self._busy.remove(child)
-            if self._closed or not child.alive:
-                child.close()
+            self._busy.remove(process)
+            if self._closed or not process.alive:
+                process.close()
             else:
-                timer = self._idle[child] = threading.Timer(IDLE_SECONDS, self._retire, [child])
+                timer = self._idle[process] = threading.Timer(IDLE_SECONDS, self._retire, [process])
                 timer.daemon = True
                 timer.start()
         return outcome
@@ -107,29 +107,29 @@ class Children:
     def close(self) -> None:
         with self._lock:
             self._closed = True
-            for child in self._busy:
-                child.kill()
-            while idle := self._idle_child():
+            for process in self._busy:
+                process.kill()
+            while idle := self._idle_process():
                 idle.close()
 
-    def _idle_child(self) -> _Child | None:
+    def _idle_process(self) -> _ScoringProcess | None:
         while self._idle:
-            child, timer = self._idle.popitem()
+            process, timer = self._idle.popitem()
             timer.cancel()
-            if child.alive:
-                return child
-            child.close()
+            if process.alive:
+                return process
+            process.close()
         return None
 
-    def _retire(self, child: _Child) -> None:
+    def _retire(self, process: _ScoringProcess) -> None:
         with self._lock:
-            if self._idle.pop(child, None):
-                child.close()
+            if self._idle.pop(process, None):
+                process.close()
 
 
-_WORKER_CHILDREN = Children()
+_WORKER_POOL = ProcessPool()
 
 
 def score_on_worker(job: Job) -> Outcome:
     """The task that a Dask worker runs."""
-    return _WORKER_CHILDREN.score(job)
+    return _WORKER_POOL.score(job)

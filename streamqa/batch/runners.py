@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any, Protocol
 
 from streamqa.batch.jobs import Job, Outcome
-from streamqa.batch.process_pool import Children, score_on_worker
+from streamqa.batch.process_pool import ProcessPool, score_on_worker
 from streamqa.errors import StreamqaError
 from streamqa.media.secrets import redact
 
@@ -34,17 +34,17 @@ class Runner(Protocol):
 class LocalRunner:
     def __init__(self, workers: int) -> None:
         self.slots = workers
-        self._children = Children()
+        self._pool = ProcessPool()
         self._threads = ThreadPoolExecutor(workers)
 
     def submit(self, job: Job, deliver: Callable[[Outcome], None]) -> None:
-        self._threads.submit(self._children.score, job).add_done_callback(lambda done: deliver(_outcome_of(done)))
+        self._threads.submit(self._pool.score, job).add_done_callback(lambda done: deliver(_outcome_of(done)))
 
     def problem(self) -> str:
         return ""
 
     def close(self) -> None:
-        self._children.close()
+        self._pool.close()
         self._threads.shutdown()
 
 

@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable
 
-from streamqa.daemon.config.host_warnings import doubts
+from streamqa.daemon.config.host_warnings import host_warnings
 from streamqa.daemon.config.model import Config
 from streamqa.daemon.config.shard import Shard
 from streamqa.daemon.service import Daemon
@@ -68,7 +68,7 @@ def _describe(daemon: Daemon) -> str:
 
 
 def _log_doubts(daemon: Daemon) -> None:
-    for warning in doubts(view.config for view in daemon.overview().channels):
+    for warning in host_warnings(view.config for view in daemon.overview().channels):
         log.warning("%s", warning)
 
 

@@ -12,7 +12,7 @@ from streamqa.daemon.config.address import Address
 from streamqa.daemon.config.model import ChannelConfig, Config
 from streamqa.daemon.config.shard import Shard
 from streamqa.daemon.incidents.service import IncidentService
-from streamqa.daemon.supervision.state import ChannelRecord
+from streamqa.daemon.supervision.record import ChannelRecord
 from streamqa.daemon.supervision.supervisor import STOP_SECONDS, Supervisor
 from streamqa.daemon.web.handlers import Handler, Request, Response, json_response, not_found
 from streamqa.daemon.web.overview import Json, Overview

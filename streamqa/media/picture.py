@@ -48,7 +48,7 @@ class Orientation:
 
 
 @dataclass(frozen=True, slots=True)
-class Look:
+class PictureFormat:
     """How a picture is stored and shown. Consecutive pictures nearly always have equal ones."""
 
     width: int  # as shown: upright and cropped
@@ -66,7 +66,7 @@ class Look:
         return _layout(self.pixel_format).model == "ycbcr"
 
 
-def look_of(frame: av.VideoFrame, source: Source, codec: str, sample_aspect: Fraction) -> Look:
+def picture_format_of(frame: av.VideoFrame, source: Source, codec: str, sample_aspect: Fraction) -> PictureFormat:
     orientation = _orientation(frame)
     width, height = frame.width, frame.height
     if orientation.transpose:
@@ -88,14 +88,14 @@ def look_of(frame: av.VideoFrame, source: Source, codec: str, sample_aspect: Fra
         full_range = frame.color_range == ColorRange.JPEG
     matrix = source.matrix or (_MATRICES.get(frame.colorspace) if model == "ycbcr" else None)
     transfer = _TRANSFERS.get(frame.color_trc, "SDR")
-    return Look(width, height, name, sample_aspect, full_range, matrix, transfer, orientation, source.crop)
+    return PictureFormat(width, height, name, sample_aspect, full_range, matrix, transfer, orientation, source.crop)
 
 
 def default_matrix(width: int, height: int) -> str:
     return "709" if width >= 1280 or height >= 720 else "601"
 
 
-def planes_of(frame: av.VideoFrame, look: Look) -> Planes:
+def planes_of(frame: av.VideoFrame, picture_format: PictureFormat) -> Planes:
     """Views of the decoder's own memory wherever the format allows. Never write to them."""
     layout = _layout(frame.format.name)
     if layout.name != frame.format.name:
@@ -107,14 +107,14 @@ def planes_of(frame: av.VideoFrame, look: Look) -> Planes:
         arrays = [arrays[2], arrays[0], arrays[1]]  # FFmpeg keeps G, B, R
     arrays = arrays[: 1 if layout.model == "grey" else 3]
     shift = layout.chroma_shift
-    if look.orientation.transpose and shift[0] != shift[1]:  # turned, such chroma has no format of its own
+    if picture_format.orientation.transpose and shift[0] != shift[1]:  # turned, such chroma has no format of its own
         arrays, shift = _full_chroma(arrays, shift), (0, 0)
-    if look.orientation:
-        arrays = [look.orientation.apply(array) for array in arrays]
-    matrix: Any = look.matrix or default_matrix(look.width, look.height)
-    planes = Planes(tuple(arrays), layout.model, layout.bits, look.full_range, matrix, shift)
-    if look.crop:
-        width, height, x, y = look.crop
+    if picture_format.orientation:
+        arrays = [picture_format.orientation.apply(array) for array in arrays]
+    matrix: Any = picture_format.matrix or default_matrix(picture_format.width, picture_format.height)
+    planes = Planes(tuple(arrays), layout.model, layout.bits, picture_format.full_range, matrix, shift)
+    if picture_format.crop:
+        width, height, x, y = picture_format.crop
         planes = cropped(planes, x, y, width, height)
     return planes
 

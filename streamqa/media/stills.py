@@ -7,7 +7,7 @@ import av
 
 from streamqa.errors import StreamqaError
 from streamqa.media.container import check_picture_size, open_container, video_streams
-from streamqa.media.picture import look_of, planes_of
+from streamqa.media.picture import picture_format_of, planes_of
 from streamqa.media.source import parse_source
 from streamqa.metrics.planes import Planes
 
@@ -21,6 +21,6 @@ def read_still(path: str | os.PathLike[str]) -> Planes:
             frame = next(container.decode(stream))
         except (av.FFmpegError, StopIteration):
             raise StreamqaError(f"{source.label}: no picture in it can be decoded") from None
-        look = look_of(frame, source, stream.codec_context.name, Fraction(1))
-    check_picture_size(source, look.width, look.height)
-    return planes_of(frame, look)
+        picture_format = picture_format_of(frame, source, stream.codec_context.name, Fraction(1))
+    check_picture_size(source, picture_format.width, picture_format.height)
+    return planes_of(frame, picture_format)

@@ -10,7 +10,7 @@ class Stopped(Exception):
     """The run is over, so the thread that sees this should end."""
 
 
-class Pulse:
+class Heartbeat:
     def __init__(self) -> None:
         self.stopping = False  # a plain flag, which a signal handler can set without taking a lock
         self._beats: dict[int, float] = {}

@@ -18,14 +18,14 @@ from streamqa.metrics.planes import Planes
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.cpus import usable_cpus
 from streamqa.pipeline.detectors.input_events import LossEvents
-from streamqa.pipeline.heartbeat import WAIT_SECONDS, Pulse, Stopped
+from streamqa.pipeline.heartbeat import WAIT_SECONDS, Heartbeat, Stopped
 from streamqa.pipeline.inputs.feed import Feed
 from streamqa.pipeline.inputs.opening import Input, open_inputs
 from streamqa.pipeline.inputs.packet_supply import FilePackets, LivePackets
 from streamqa.pipeline.options import MAX_OUTPUTS, Options
 from streamqa.pipeline.outputs.jobs import Done, Job, work
-from streamqa.pipeline.outputs.ordered_scoring import Finisher
-from streamqa.pipeline.outputs.pairer import Follower
+from streamqa.pipeline.outputs.ordered_scoring import OrderedScorer
+from streamqa.pipeline.outputs.pairer import OutputPairer
 from streamqa.pipeline.results import FrameResult, InputStatus, OutputStatus, RunStatus
 from streamqa.pipeline.warm_up import warm_up
 
@@ -48,12 +48,12 @@ class Pipeline:
         self._sources, self._names, self._options = [reference, *outputs.values()], list(outputs), options
         self._pair_metrics = tuple(name for name in options.metrics if not METRICS[name].needs_motion)
         self._workers = options.workers or usable_cpus()
-        self._pulse = Pulse()
+        self._heartbeat = Heartbeat()
         self._cleanup = ExitStack()
         self._queue: queue.Queue[Future[Done] | Done | Event | None] = queue.Queue(self._workers + 1)
         self._pool = ThreadPoolExecutor(self._workers, "streamqa-score")
         self._feeds: list[Feed] = []
-        self._followers: list[Follower] = []
+        self._pairers: list[OutputPairer] = []
         self._threads: list[threading.Thread] = []
         self._drivers = 0  # that have yet to put None in the queue
         self._failure: BaseException | None = None
@@ -76,10 +76,10 @@ class Pipeline:
         inputs = open_inputs(self._sources, self._options.forever, self._options.max_delay)
         self._feeds = [self._feed(input, is_reference=not index) for index, input in enumerate(inputs)]
         for name, input, feed in zip(self._names, inputs[1:], self._feeds[1:], strict=True):
-            self._followers.append(follower := Follower(name, self._feeds[0], feed, self._options))
+            self._pairers.append(pairer := OutputPairer(name, self._feeds[0], feed, self._options))
             for side, note in (("reference", inputs[0].note), ("output", input.note)):
                 if note:
-                    follower.notes.adjust(f"{side}: used {note}")
+                    pairer.notes.adjust(f"{side}: used {note}")
         live = any(feed.live for feed in self._feeds)
         if live:
             warm_up(self._pair_metrics)  # a live input would not wait for the compiler
@@ -87,13 +87,13 @@ class Pipeline:
             feed.packets.start()
             self._spawn("decode", feed.run)
         # Files advance in step, to share the reference's pictures. Live outputs must not wait for each other.
-        groups = [[follower] for follower in self._followers] if live else [self._followers]
+        groups = [[pairer] for pairer in self._pairers] if live else [self._pairers]
         self._drivers = len(groups)
         for group in groups:
             self._spawn("align", self._drive, group)
 
     def __exit__(self, *_: object) -> None:
-        self._abandoned = self._pulse.stopping = True
+        self._abandoned = self._heartbeat.stopping = True
         for feed in self._feeds:
             with feed.changed:
                 feed.changed.notify_all()
@@ -105,49 +105,49 @@ class Pipeline:
 
     def stop(self) -> None:
         """End `results` with what has been measured. Safe from any thread and in a signal handler."""
-        self._interrupted = self._pulse.stopping = True
+        self._interrupted = self._heartbeat.stopping = True
 
     def results(self) -> Iterator[FrameResult | Event]:
-        finishers = {one.name: Finisher(one.name, self._options, one.notes, self._workers) for one in self._followers}
+        scorers = {one.name: OrderedScorer(one.name, self._options, one.notes, self._workers) for one in self._pairers}
         losses = [
-            (finishers[follower.name], feed, LossEvents(name))
-            for follower in self._followers
-            for name, feed in zip((REFERENCE, follower.name), follower.feeds, strict=True)
+            (scorers[pairer.name], feed, LossEvents(name))
+            for pairer in self._pairers
+            for name, feed in zip((REFERENCE, pairer.name), pairer.feeds, strict=True)
             if feed.live
         ]
         next_check = 0.0
         while self._failure is None and self._drivers:
-            self._pulse.mark()
+            self._heartbeat.mark()
             item = self._next_item()
             if isinstance(item, Event):
-                finishers[item.output].note(item)
+                scorers[item.output].note(item)
                 yield item
             elif isinstance(item, Done):
-                yield from finishers[item.result.output].take(item)
+                yield from scorers[item.result.output].take(item)
             if losses and time.monotonic() >= next_check:
                 next_check = time.monotonic() + WAIT_SECONDS
                 yield from self._check_inputs(losses)
-        self._pulse.rest()
+        self._heartbeat.rest()
         if self._failure is not None:
             raise self._failure
-        for finisher in finishers.values():
-            yield from finisher.flush()
+        for scorer in scorers.values():
+            yield from scorer.flush()
         for _, _, loss in losses:
             yield from loss.close()
         if not (self._interrupted or self._options.forever):
             self._refuse_if_nothing_was_measured()
 
     def status(self) -> RunStatus:
-        followers = self._followers
-        if not followers:  # not opened yet
+        pairers = self._pairers
+        if not pairers:  # not opened yet
             reference, *outputs = (InputStatus(source.label) for source in self._sources)
             return RunStatus(reference, tuple(map(OutputStatus, self._names, outputs)))
         return RunStatus(
             self._feeds[0].status(),
-            tuple(follower.status() for follower in followers),
-            lag=max(follower.pace.lag_seconds() for follower in followers),
-            overloaded=any(follower.pace.overloaded for follower in followers),
-            stalled=self._pulse.stalled_seconds(),
+            tuple(pairer.status() for pairer in pairers),
+            lag=max(pairer.thinning.lag_seconds() for pairer in pairers),
+            overloaded=any(pairer.thinning.overloaded for pairer in pairers),
+            stalled=self._heartbeat.stalled_seconds(),
         )
 
     def ring(self, input_name: str) -> PacketRing:
@@ -160,11 +160,11 @@ class Pipeline:
 
     def _refuse_if_nothing_was_measured(self) -> None:
         """One unrelated output does not cost the others their results, unless chance gave it misleading scores."""
-        failed = [follower for follower in self._followers if follower.failure()]
-        for follower in failed:
-            if len(failed) == len(self._followers) or follower.has_matches:
-                raise StreamqaError(follower.failure())
-            follower.notes.warn(follower.failure())
+        failed = [pairer for pairer in self._pairers if pairer.failure()]
+        for pairer in failed:
+            if len(failed) == len(self._pairers) or pairer.has_matches:
+                raise StreamqaError(pairer.failure())
+            pairer.notes.warn(pairer.failure())
 
     def _named(self, input_name: str) -> Feed:
         return self._feeds[[REFERENCE, *self._names].index(input_name)]
@@ -175,7 +175,7 @@ class Pipeline:
         # it changes how damage is concealed.
         share = self._workers if input.is_large and not input.live else self._workers // len(self._sources)
         threads = min(max(share, 1), _MOST_DECODER_THREADS)
-        return Feed(packets, threads, _REFERENCE_WINDOW if is_reference else _OUTPUT_WINDOW, self._pulse)
+        return Feed(packets, threads, _REFERENCE_WINDOW if is_reference else _OUTPUT_WINDOW, self._heartbeat)
 
     def _spawn(self, job: str, target: Callable[..., None], *arguments: object) -> None:
         def guarded() -> None:
@@ -185,36 +185,36 @@ class Pipeline:
                 pass
             except BaseException as error:
                 self._failure = self._failure or error
-                self._pulse.stopping = True
+                self._heartbeat.stopping = True
             finally:
-                self._pulse.rest()
+                self._heartbeat.rest()
 
         self._threads.append(thread := threading.Thread(target=guarded, name=f"streamqa-{job}", daemon=True))
         thread.start()
 
-    def _drive(self, followers: list[Follower]) -> None:
-        running = list(followers)
+    def _drive(self, pairers: list[OutputPairer]) -> None:
+        running = list(pairers)
         try:
             while running:
-                self._pulse.beat()
-                follower = min(running, key=attrgetter("position"))
-                self._submit(follower.advance())
-                if follower.finished:
-                    running.remove(follower)
-                    self._conclude(follower)
+                self._heartbeat.beat()
+                pairer = min(running, key=attrgetter("position"))
+                self._submit(pairer.advance())
+                if pairer.finished:
+                    running.remove(pairer)
+                    self._conclude(pairer)
         except Stopped:
             while running and self._failure is None:
                 self._conclude(running.pop())
         finally:
-            for follower in running:
-                follower.close()
+            for pairer in running:
+                pairer.close()
         self._submit(iter([None]))
 
-    def _conclude(self, follower: Follower) -> None:
+    def _conclude(self, pairer: OutputPairer) -> None:
         try:
-            self._submit(follower.conclude())
+            self._submit(pairer.conclude())
         finally:
-            follower.close()
+            pairer.close()
 
     def _submit(self, items: Iterator[Job | Event | None]) -> None:
         for item in items:
@@ -232,14 +232,14 @@ class Pipeline:
                     self._queue.put(queued, timeout=WAIT_SECONDS)
                     break
                 except queue.Full:
-                    self._pulse.rest()  # the slow thread is another one
+                    self._heartbeat.rest()  # the slow thread is another one
 
     def _work(self, job: Job) -> Done:
-        self._pulse.mark()
+        self._heartbeat.mark()
         try:
             return work(job, self._pair_metrics)
         finally:
-            self._pulse.rest()
+            self._heartbeat.rest()
 
     def _next_item(self) -> Done | Event | None:
         try:
@@ -249,15 +249,15 @@ class Pipeline:
         self._drivers -= item is None
         return item.result() if isinstance(item, Future) else item
 
-    def _check_inputs(self, losses: list[tuple[Finisher, Feed, LossEvents]]) -> Iterator[FrameResult | Event]:
-        for finisher, feed, loss in losses:
+    def _check_inputs(self, losses: list[tuple[OrderedScorer, Feed, LossEvents]]) -> Iterator[FrameResult | Event]:
+        for scorer, feed, loss in losses:
             status = feed.status()
-            yield from loss.check(status.problem, finisher.latest)
+            yield from loss.check(status.problem, scorer.latest)
             if status.problem:
-                yield from finisher.flush()
+                yield from scorer.flush()
             if loss.lost_seconds > _LOST_FOR_GOOD_SECONDS and not self._options.forever:
                 if feed.meter.first is None:
                     raise StreamqaError(f"{status.source}: {status.problem}")
-                for follower in self._followers:
-                    if feed in follower.feeds:
-                        follower.give_up(feed)
+                for pairer in self._pairers:
+                    if feed in pairer.feeds:
+                        pairer.give_up(feed)

@@ -16,11 +16,11 @@ from streamqa.report.statistics import summarise
 _RECORDED_OPTIONS = ("align", "max_delay", "start", "duration", "every", "downsample")
 
 
-class Collector:
+class ReportBuilder:
     def __init__(self, names: Sequence[str], options: Options, pictures: bool = False) -> None:
         self._options = options
         self._outputs = {
-            name: _OutputCollector(options.metrics, WorstMoments(options.metrics[0], len(names)) if pictures else None)
+            name: _OutputBuilder(options.metrics, WorstMoments(options.metrics[0], len(names)) if pictures else None)
             for name in names
         }
 
@@ -43,7 +43,7 @@ class Collector:
         )
 
 
-class _OutputCollector:
+class _OutputBuilder:
     def __init__(self, metrics: Sequence[str], moments: WorstMoments | None) -> None:
         self._metrics = metrics
         self._moments = moments

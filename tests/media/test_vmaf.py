@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from streamqa.errors import StreamqaError
-from streamqa.media.picture import look_of, planes_of
+from streamqa.media.picture import picture_format_of, planes_of
 from streamqa.media.source import parse_source
 from streamqa.media.vmaf import VmafScorer, vmaf_problem
 from streamqa.metrics.planes import Planes
@@ -21,7 +21,7 @@ FRAMES = 40
 def pictures(path):
     with av.open(str(path)) as container:
         frames = list(container.decode(video=0))
-    return [planes_of(frame, look_of(frame, parse_source(path), "h264", Fraction(1))) for frame in frames]
+    return [planes_of(frame, picture_format_of(frame, parse_source(path), "h264", Fraction(1))) for frame in frames]
 
 
 def make_pair(folder, reference_format="yuv420p", output_format="yuv420p", size="176:144"):

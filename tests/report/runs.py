@@ -2,7 +2,7 @@
 
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.results import Event, FrameResult, InputStatus, OutputStatus, RunStatus
-from streamqa.report.builder import Collector
+from streamqa.report.builder import ReportBuilder
 from streamqa.report.gates import parse_gates
 
 RATE = 25
@@ -22,7 +22,7 @@ def event(name, kind, frame, length=1, serial=None, **details):
 
 
 def report_of(items, names=("out",), metrics=("fsim",), fail_under=(), fail_on=(), notes=(), complete=True):
-    collector = Collector(names, Options(metrics=metrics), pictures=True)
+    collector = ReportBuilder(names, Options(metrics=metrics), pictures=True)
     for item in items:
         collector.add(item)
     outputs = tuple(

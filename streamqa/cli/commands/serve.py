@@ -79,11 +79,11 @@ def _read_config(path: Path | None, flags: dict[str, Any], state_dir: str | None
 
 
 def _print_check(config: "Config", shard: "Shard | None") -> None:
-    from streamqa.daemon.config.host_warnings import doubts
+    from streamqa.daemon.config.host_warnings import host_warnings
     from streamqa.daemon.service import assigned_channels, check_capacity
 
     channels = assigned_channels(config, shard)
-    warnings = list(doubts(channels))
+    warnings = list(host_warnings(channels))
     try:
         check_capacity(channels)
     except StreamqaError as error:

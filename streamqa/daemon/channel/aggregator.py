@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamqa.daemon.channel.comparison import Standings
+from streamqa.daemon.channel.comparison import LiveComparison
 from streamqa.daemon.channel.messages import ActiveEvent, Counts, Snapshot
 from streamqa.daemon.channel.windows import Window, summarise
 from streamqa.daemon.config.model import ChannelConfig
@@ -25,7 +25,7 @@ def input_statuses(status: RunStatus) -> dict[str, InputStatus]:
     return {REFERENCE: status.reference, **{output.name: output.input for output in status.outputs}}
 
 
-class Tally:
+class Aggregator:
     """`add` and `snapshot` may be called from different threads."""
 
     def __init__(self, channel: ChannelConfig, clock: Callable[[], float] = time.monotonic) -> None:
@@ -33,7 +33,7 @@ class Tally:
         self._metrics = channel.options.metrics
         self._lock = threading.Lock()
         self._windows = {output: Window(channel.window, len(self._metrics)) for output in channel.outputs}
-        self._standings = Standings(channel)
+        self._comparison = LiveComparison(channel)
         self._active: dict[int, ActiveEvent] = {}  # by serial
         self._fresh_rows: dict[str, list[list[float]]] = {}
         self._counts: Counts = Counter()
@@ -54,7 +54,7 @@ class Tally:
             scores = {name: summarise(self._metrics, window.columns(now)) for name, window in self._windows.items()}
             counts, self._counts = self._counts, Counter()
             fresh_rows, self._fresh_rows = self._fresh_rows, {}
-            standings = tuple(self._standings.current(now, {name for name in scores if scores[name]}))
+            comparisons = tuple(self._comparison.current(now, {name for name in scores if scores[name]}))
             active_events = tuple(self._active.values())
         counts.update(self._count_inputs(status))
         fresh_scores = {
@@ -63,7 +63,7 @@ class Tally:
         }
         bitrates = self._measure_bitrates(now, status)
         thinning = now - self._last_skip < THINNING_MEMORY_SECONDS
-        return Snapshot(status, scores, fresh_scores, standings, active_events, counts, bitrates, thinning)
+        return Snapshot(status, scores, fresh_scores, comparisons, active_events, counts, bitrates, thinning)
 
     def _add_frame(self, frame: FrameResult) -> None:
         now, output = self._clock(), frame.output
@@ -78,7 +78,7 @@ class Tally:
         self._windows[output].add(now, row)
         self._fresh_rows.setdefault(output, []).append(row)
         if frame.ref_time is not None:
-            self._standings.add(now, output, frame.ref_time, np.array(row))
+            self._comparison.add(now, output, frame.ref_time, np.array(row))
         for metric, score in zip(self._metrics, row, strict=True):
             if math.isfinite(score):
                 self._counts["bucket", output, metric, bisect_left(METRICS[metric].buckets, score)] += 1

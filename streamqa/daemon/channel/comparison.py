@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamqa.daemon.channel.messages import Standing
+from streamqa.daemon.channel.messages import BaselineDifference
 from streamqa.daemon.channel.windows import Window
 from streamqa.daemon.config.model import ChannelConfig
 from streamqa.metrics.registry import METRICS
@@ -15,7 +15,7 @@ LEAD_WIN_RATIO = 0.6  # to be called the leader, with the better mean as well
 LEAD_FRAMES = 25
 
 
-class Standings:
+class LiveComparison:
     def __init__(self, channel: ChannelConfig) -> None:
         self._metrics = channel.options.metrics
         self._baseline, *rivals = channel.outputs
@@ -42,7 +42,7 @@ class Standings:
         while waiting and next(iter(waiting.values()))[0] < now - self._patience_seconds:
             waiting.popitem(last=False)
 
-    def current(self, now: float, scored_outputs: set[str]) -> Iterator[Standing]:
+    def current(self, now: float, scored_outputs: set[str]) -> Iterator[BaselineDifference]:
         """Only between `scored_outputs`: a late rival would go on beating a baseline that died long ago."""
         for rival, window in self._differences.items():
             if {rival, self._baseline} <= scored_outputs:
@@ -50,7 +50,7 @@ class Standings:
                     if len(differences):
                         yield self._judge(rival, metric, differences)
 
-    def _judge(self, rival: str, metric: str, differences: np.ndarray) -> Standing:
+    def _judge(self, rival: str, metric: str, differences: np.ndarray) -> BaselineDifference:
         gains = differences if METRICS[metric].higher_is_better else -differences
         win_ratio = float(np.sign(gains).mean() + 1) / 2  # a tie is half a win
         leader = None
@@ -59,4 +59,6 @@ class Standings:
                 leader = rival
             elif win_ratio <= 1 - LEAD_WIN_RATIO and gains.mean() < 0:
                 leader = self._baseline
-        return Standing(rival, self._baseline, metric, len(gains), float(differences.mean()), win_ratio, leader)
+        return BaselineDifference(
+            rival, self._baseline, metric, len(gains), float(differences.mean()), win_ratio, leader
+        )

@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
-from streamqa.daemon.channel.aggregator import Tally
+from streamqa.daemon.channel.aggregator import Aggregator
 from streamqa.daemon.channel.link import Link
 from streamqa.daemon.channel.messages import Compiling, Failure, Snapshot, Thumbnail
 from streamqa.daemon.config.model import ChannelConfig, Storage
@@ -37,7 +37,7 @@ class ChannelRun:
         self._link = link
         self._config = config
         self._storage = storage
-        self._tally = Tally(config)
+        self._aggregator = Aggregator(config)
         self._recorder: Recorder | None = None
         self._last_compile = -math.inf
         self._busy_since: float | None = None  # with one result
@@ -55,7 +55,7 @@ class ChannelRun:
                 threading.Thread(target=work, args=(pipeline,), name=work.__name__, daemon=True).start()
             for item in pipeline.results():
                 self._busy_since = time.monotonic()
-                self._tally.add(item)
+                self._aggregator.add(item)
                 if self._recorder:
                     self._recorder.observe(item)
                 self._busy_since = None
@@ -87,7 +87,7 @@ class ChannelRun:
 
     def _take_snapshot(self, pipeline: Pipeline) -> Snapshot:
         status = pipeline.status()
-        snapshot = self._tally.snapshot(status)
+        snapshot = self._aggregator.snapshot(status)
         now, cpu_seconds = time.monotonic(), time.process_time()
         snapshot.counts[("cpu_seconds",)] = cpu_seconds - self._cpu_seconds  # type: ignore[assignment]
         self._cpu_seconds = cpu_seconds

@@ -19,7 +19,7 @@ class Statistics:
 
 
 @dataclass(frozen=True)
-class Standing:
+class BaselineDifference:
     """One output against the baseline, over the reference frames that both were scored on."""
 
     output: str
@@ -47,7 +47,7 @@ class Snapshot:
     status: RunStatus
     scores: dict[str, dict[str, Statistics]] = field(default_factory=dict)  # over the window, by output and metric
     fresh_scores: dict[str, dict[str, Statistics]] = field(default_factory=dict)  # since the last snapshot
-    standings: tuple[Standing, ...] = ()
+    comparisons: tuple[BaselineDifference, ...] = ()
     active_events: tuple[ActiveEvent, ...] = ()
     counts: Counts = field(default_factory=Counter)
     bitrates: dict[str, int] = field(default_factory=dict)  # bits a second over the window, by input

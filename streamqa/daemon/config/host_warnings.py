@@ -20,7 +20,7 @@ def protocol_problem(source: Source) -> str | None:
     return relay_problem(source)
 
 
-def doubts(channels: Iterable[ChannelConfig]) -> Iterator[str]:
+def host_warnings(channels: Iterable[ChannelConfig]) -> Iterator[str]:
     receivers: dict[str, str] = {}
     for channel in channels:
         for name, source in channel.inputs.items():

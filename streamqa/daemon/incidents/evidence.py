@@ -50,7 +50,7 @@ def _write_pictures(folder: Path, pair: Pair, metric: str) -> Evidence:
     return {
         "reference_picture": {"file": "reference.jpg"},
         "output_picture": {"file": "output.jpg"},
-        "heat_map": {"file": "heat.jpg", "title": heat.title, "ends": heat.ends, "colours": snapshot.HEAT_COLOURS},
+        "heat_map": {"file": "heat.jpg", "title": heat.title, "ends": heat.ends, "colours": previews.HEAT_COLOURS},
     }
 
 

@@ -6,7 +6,7 @@ import re
 import time
 from collections.abc import Callable, Iterator
 
-from streamqa.daemon.supervision.state import COMPILING, ChannelView
+from streamqa.daemon.supervision.record import COMPILING, ChannelView
 
 QUIET_SECONDS = 60.0  # a kind of event is logged again only this long after the last, so a storm is one line
 OPENING_SECONDS = 3.0

@@ -15,7 +15,7 @@ from streamqa.media.source import STANDARD_INPUT
 CHANNEL_MODULE = "streamqa.daemon.channel.main"
 
 
-class Child:
+class ChannelProcess:
     """Make it on a thread that outlives it: Linux kills the process when that thread ends."""
 
     def __init__(self, config: ChannelConfig, module: str = CHANNEL_MODULE) -> None:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from streamqa.daemon.channel.messages import Compiling, Failure, Snapshot, Thumbnail
 from streamqa.daemon.config.model import ChannelConfig, Storage
 from streamqa.daemon.supervision.change_log import ChangeLog
-from streamqa.daemon.supervision.process import CHANNEL_MODULE, Child
-from streamqa.daemon.supervision.state import COMPILING, SILENT_SECONDS, ChannelRecord
+from streamqa.daemon.supervision.process import CHANNEL_MODULE, ChannelProcess
+from streamqa.daemon.supervision.record import COMPILING, SILENT_SECONDS, ChannelRecord
 
 TICK_SECONDS = 0.1
 STOP_SECONDS = 2.5  # to finish an incident, within the five that the daemon has to exit
@@ -18,7 +18,7 @@ THUMBNAIL_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
-class Patience:
+class Timeouts:
     """Seconds before the supervisor acts."""
 
     silence: float = 6.0
@@ -37,14 +37,14 @@ class Supervisor:
         config: ChannelConfig,
         storage: Storage | None,
         record: ChannelRecord,
-        patience: Patience = Patience(),
+        timeouts: Timeouts = Timeouts(),
         module: str = CHANNEL_MODULE,
     ) -> None:
         self.config = config
         self.record = record
         self.last_turn = time.monotonic()  # shows that the thread is alive
         self._storage = storage
-        self._patience = patience
+        self._timeouts = timeouts
         self._module = module
         self._changes = ChangeLog(config.name)
         self._stopping = threading.Event()
@@ -78,21 +78,21 @@ class Supervisor:
             return self._thumbnails[name][1] if self._thumbnail_came.wait_for(is_fresh, 1.5) else None
 
     def _supervise(self) -> None:
-        pause = self._patience.first_retry
+        pause = self._timeouts.first_retry
         while True:
             started = time.monotonic()
             failure = self._run_once()
             self.record.lose(failure.message)
             if self._stopping.is_set():
                 return
-            if time.monotonic() - started > self._patience.settled:
-                pause = self._patience.first_retry
+            if time.monotonic() - started > self._timeouts.settled:
+                pause = self._timeouts.first_retry
             self._changes.lost(failure.message)
-            self._rest(self._patience.refused_retry if failure.refusal else pause)
+            self._rest(self._timeouts.refused_retry if failure.refusal else pause)
             if self._stopping.is_set():
                 return
             self.record.count_restart()
-            pause = min(2 * pause, self._patience.last_retry)
+            pause = min(2 * pause, self._timeouts.last_retry)
 
     def _rest(self, seconds: float) -> None:
         end = time.monotonic() + seconds
@@ -101,28 +101,28 @@ class Supervisor:
 
     def _run_once(self) -> Failure:
         try:
-            child = Child(self.config, self._module)
+            process = ChannelProcess(self.config, self._module)
         except OSError as error:
             return Failure(f"its process cannot be started: {error.strerror}")
         failure = None
         try:
-            child.link.send((self.config, self._storage))
-            failure = self._follow(child)
+            process.link.send((self.config, self._storage))
+            failure = self._follow(process)
         except (EOFError, OSError):
             pass
         except Exception as error:  # one garbled process must not leave its channel unsupervised
             failure = Failure(f"its process sent an unreadable report ({type(error).__name__})")
         finally:
-            ending = child.end()
+            ending = process.end()
         return failure or Failure(ending)
 
-    def _follow(self, child: Child) -> Failure:
+    def _follow(self, process: ChannelProcess) -> Failure:
         """Take the process's reports until it should be ended, and say why."""
         latest: Snapshot | None = None
         # Both are counted in the supervisor's own turns, so a machine that was paused whole blames no channel.
         silence = stall = 0.0
         while not self._stopping.is_set():
-            message = child.link.receive(TICK_SECONDS)
+            message = process.link.receive(TICK_SECONDS)
             now = time.monotonic()
             turn, self.last_turn = min(now - self.last_turn, 5 * TICK_SECONDS), now
             silence += turn
@@ -137,35 +137,35 @@ class Supervisor:
                 silence = 0.0
                 self.record.lose(COMPILING)
                 self._changes.compiling()
-            self._pass_thumbnails(child, message)
+            self._pass_thumbnails(process, message)
             stall = min(stall + turn, latest.stalled + silence) if latest else 0.0
             if hang := self._diagnose(latest, silence, stall):
                 return Failure(hang)
         self.record.lose("stopping")
         if latest:
-            self._let_finish(child)
+            self._let_finish(process)
         return Failure("stopped")
 
     def _diagnose(self, latest: Snapshot | None, silence: float, stall: float) -> str:
-        patience = self._patience
+        timeouts = self._timeouts
         if latest is None:
-            return f"its process did not start in {patience.start:g} s" if silence > patience.start else ""
-        if silence > patience.silence:  # the compiler is another process, so it does not hold up the reports
+            return f"its process did not start in {timeouts.start:g} s" if silence > timeouts.start else ""
+        if silence > timeouts.silence:  # the compiler is another process, so it does not hold up the reports
             return "its process hung"
-        return "its analysis hung" if stall > (patience.compile if latest.compiling else patience.stall) else ""
+        return "its analysis hung" if stall > (timeouts.compile if latest.compiling else timeouts.stall) else ""
 
-    def _pass_thumbnails(self, child: Child, message: object) -> None:
+    def _pass_thumbnails(self, process: ChannelProcess, message: object) -> None:
         with self._thumbnail_came:
             if isinstance(message, Thumbnail):
                 self._thumbnails[message.input] = (time.monotonic(), message.jpeg)
                 self._thumbnail_came.notify_all()
             wanted, self._wanted_thumbnails = self._wanted_thumbnails, set()
         for name in wanted:
-            child.link.send(name)
+            process.link.send(name)
 
-    def _let_finish(self, child: Child) -> None:
+    def _let_finish(self, process: ChannelProcess) -> None:
         deadline = time.monotonic() + STOP_SECONDS
         with contextlib.suppress(EOFError, OSError):
-            child.link.finish()
+            process.link.finish()
             while time.monotonic() < deadline:
-                child.link.receive(TICK_SECONDS)
+                process.link.receive(TICK_SECONDS)

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 
 from streamqa.daemon.config.model import Config
 from streamqa.daemon.config.shard import Shard
-from streamqa.daemon.supervision.state import COMPILING, STARTING, ChannelView
+from streamqa.daemon.supervision.record import COMPILING, STARTING, ChannelView
 from streamqa.pipeline.results import EVENT_KINDS, REFERENCE, STATUSES, InputStatus, OutputStatus
 from streamqa.version import __version__
 
@@ -77,7 +77,7 @@ def _channel_json(view: ChannelView, history_of: HistoryOf | None) -> Json:
         "restarts": view.totals[("restarts",)],
         "inputs": [_input_json(view, name, state) for name, state in view.inputs.items()],
         "outputs": outputs,
-        "comparisons": [asdict(standing) for standing in snapshot.standings],
+        "comparisons": [asdict(difference) for difference in snapshot.comparisons],
     }
 
 

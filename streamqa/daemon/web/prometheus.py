@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import product
 
 from streamqa.daemon.channel.aggregator import INPUT_COUNTERS
-from streamqa.daemon.supervision.state import ChannelView
+from streamqa.daemon.supervision.record import ChannelView
 from streamqa.daemon.web.overview import Overview
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.results import EVENT_KINDS, STATUSES, OutputStatus
@@ -125,10 +125,10 @@ def _channel_samples(view: ChannelView) -> Iterator[Sample]:
             yield f"input_{counter}_total", (name,), view.totals[f"input_{counter}", name]
     for output in snapshot.status.outputs:
         yield from _output_samples(view, output)
-    for standing in snapshot.standings:
-        labels = (standing.output, standing.baseline, standing.metric)
-        yield "score_difference", labels, standing.mean_difference
-        yield "win_ratio", labels, standing.win_ratio
+    for difference in snapshot.comparisons:
+        labels = (difference.output, difference.baseline, difference.metric)
+        yield "score_difference", labels, difference.mean_difference
+        yield "win_ratio", labels, difference.win_ratio
 
 
 def _output_samples(view: ChannelView, output: OutputStatus) -> Iterator[Sample]:

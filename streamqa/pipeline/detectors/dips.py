@@ -17,7 +17,7 @@ _STEADY_SPREADS = 6  # a score is steady where so many of its interquartile rang
 _STEADY_SECONDS = 4.0
 
 
-class DipWatch:
+class DipDetector:
     def __init__(self, metric: Metric, threshold: float | None) -> None:
         self._metric = metric
         self._sign = 1 if metric.higher_is_better else -1  # so that higher is better below

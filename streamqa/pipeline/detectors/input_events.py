@@ -54,11 +54,21 @@ class PictureEvents:
 
 def _changes(before: Origin, after: Origin) -> str:
     def facts(origin: Origin) -> tuple[str, ...]:
-        look = origin.look
-        size, levels = f"{look.width}x{look.height}", "full range" if look.full_range else "limited range"
-        return size, origin.codec, look.pixel_format, levels, look.matrix or "no matrix tag", look.transfer
+        picture_format = origin.picture_format
+        size, levels = (
+            f"{picture_format.width}x{picture_format.height}",
+            "full range" if picture_format.full_range else "limited range",
+        )
+        return (
+            size,
+            origin.codec,
+            picture_format.pixel_format,
+            levels,
+            picture_format.matrix or "no matrix tag",
+            picture_format.transfer,
+        )
 
-    if before.look is after.look and before.codec == after.codec:
+    if before.picture_format is after.picture_format and before.codec == after.codec:
         return ""
     return ", ".join(f"{old} to {new}" for old, new in zip(facts(before), facts(after), strict=True) if old != new)
 

@@ -64,7 +64,7 @@ def _luma(picture: Planes) -> np.ndarray:
     )
 
 
-class LevelWatch:
+class LevelDetector:
     def __init__(self, notes: Notes) -> None:
         self._notes = notes
         self._shifted: deque[tuple[float, float]] = deque(maxlen=200)

@@ -13,11 +13,11 @@ from streamqa.errors import StreamqaError
 from streamqa.media.decoder import Decoded, Decoder
 from streamqa.media.reader import Reader
 from streamqa.metrics.planes import Planes
-from streamqa.pipeline.heartbeat import WAIT_SECONDS, Pulse
-from streamqa.pipeline.inputs.fingerprinter import Picture, Scout, brightness
-from streamqa.pipeline.inputs.meter import Meter
+from streamqa.pipeline.heartbeat import WAIT_SECONDS, Heartbeat
+from streamqa.pipeline.inputs.fingerprinter import Fingerprinter, Picture, brightness
+from streamqa.pipeline.inputs.meter import InputMeter
 from streamqa.pipeline.inputs.packet_supply import FilePackets, LivePackets
-from streamqa.pipeline.inputs.redecoder import Replay
+from streamqa.pipeline.inputs.redecoder import Redecoder
 from streamqa.pipeline.results import InputStatus
 
 _PREFETCH_FRAMES = 3
@@ -27,18 +27,18 @@ _MOST_WAITING = 20_000  # fingerprints of a live input that one output has not t
 
 
 class Feed:
-    def __init__(self, packets: FilePackets | LivePackets, threads: int, window: int, pulse: Pulse) -> None:
+    def __init__(self, packets: FilePackets | LivePackets, threads: int, window: int, heartbeat: Heartbeat) -> None:
         """Each subscriber gets a `window` of so many pictures kept for it; any other is decoded again."""
         self.packets = packets
         self.source = packets.source
         self.live = isinstance(packets, LivePackets)
-        self.meter = Meter(self.live)
+        self.meter = InputMeter(self.live)
         self.latest: Planes | None = None  # live only
         self.ended = False
         self.changed = threading.Condition()
-        self.pulse = pulse
+        self.heartbeat = heartbeat
         self._threads, self._window = threads, window
-        self._scout, self._decoder = Scout(self.source), Decoder(threads)
+        self._fingerprinter, self._decoder = Fingerprinter(self.source), Decoder(threads)
         self._subscriptions: list[Subscription] = []
         self._pictures: dict[int, Picture] = {}
         self._starved = False  # every packet that has arrived is in the decoder
@@ -99,7 +99,7 @@ class Feed:
     def _wait_for_demand(self) -> bool:
         with self.changed:
             while self._subscriptions and not self._resynchronising:
-                self.pulse.beat()
+                self.heartbeat.beat()
                 if min(len(reader.waiting) for reader in self._subscriptions) < _PREFETCH_FRAMES:
                     break
                 self.changed.wait(WAIT_SECONDS)
@@ -127,7 +127,7 @@ class Feed:
         else:
             self._publish(self._decoder.finish())
             self.meter.ends_in_error = self._decoder.has_unreported_error
-            if not self._scout.frames:
+            if not self._fingerprinter.frames:
                 raise StreamqaError(f"{self.source.label}: no picture in it can be decoded")
             self.ended = True
             self._notify()
@@ -135,10 +135,10 @@ class Feed:
     def _publish(self, pictures: list[Decoded]) -> None:
         for decoded in pictures:
             try:
-                fingerprint, picture = self._scout.inspect(decoded)
+                fingerprint, picture = self._fingerprinter.inspect(decoded)
             except StreamqaError as error:
                 # A damaged header can declare any size for a moment, and a live input is never given up.
-                if not self.live and not self._scout.frames:
+                if not self.live and not self._fingerprinter.frames:
                     raise
                 self.meter.count_refusal(str(error).removeprefix(f"{self.source.label}: "))
                 continue
@@ -170,7 +170,7 @@ class Subscription:
         self.before_taking: Callable[[], None] | None = None
         self._chased_seconds = 0.0
         self._interrupted = False
-        self._replay = Replay(reader, threads, feed.pulse)
+        self._redecoder = Redecoder(reader, threads, feed.heartbeat)
 
     def take(self, wait: bool = True) -> Fingerprint | None:
         feed = self.feed
@@ -178,7 +178,7 @@ class Subscription:
             self.before_taking()
         with feed.changed:
             while True:
-                feed.pulse.beat()
+                feed.heartbeat.beat()
                 if self._interrupted:
                     self._interrupted = False
                     raise Interrupted(self)
@@ -201,8 +201,8 @@ class Subscription:
     def picture(self, fingerprint: Fingerprint) -> Picture | None:
         """None if it is not kept and cannot be decoded again."""
         if picture := self.feed.kept(fingerprint.index):
-            self._replay.rest(fingerprint.origin)
-        elif picture := self._replay.picture(fingerprint, self.live):
+            self._redecoder.rest(fingerprint.origin)
+        elif picture := self._redecoder.picture(fingerprint, self.live):
             self.feed.keep(fingerprint.index, picture)
         return picture
 
@@ -230,4 +230,4 @@ class Subscription:
 
     def close(self) -> None:
         self.feed.unsubscribe(self)
-        self._replay.close()
+        self._redecoder.close()

@@ -11,7 +11,7 @@ from streamqa.media.container import check_picture_size
 from streamqa.media.decoder import Decoded
 from streamqa.media.fields import tagged_first_field
 from streamqa.media.packets import StreamFormat
-from streamqa.media.picture import Look, look_of, planes_of
+from streamqa.media.picture import PictureFormat, picture_format_of, planes_of
 from streamqa.media.source import Source
 from streamqa.metrics.colour import RED_AND_BLUE_WEIGHTS
 from streamqa.metrics.features import Features
@@ -26,7 +26,7 @@ class Origin:
 
     serial: int
     entries: tuple[int, ...]  # the serials of the last keyframes, newest first
-    look: Look
+    picture_format: PictureFormat
     coded_size: tuple[int, int]
     coded_bytes: int
     error: bool
@@ -39,32 +39,32 @@ class Picture:
     features: dict[tuple, Features] = field(default_factory=dict)  # shared by the outputs that see it the same way
 
 
-class Scout:
+class Fingerprinter:
     def __init__(self, source: Source) -> None:
         self._source = source
         self._clock = Clock()
         self._format: StreamFormat | None = None
-        self._look: Look | None = None
+        self._picture_format: PictureFormat | None = None
         self._entries: tuple[int, ...] = ()
         self._first_field: int | None = None
         self.frames = 0
 
     def inspect(self, decoded: Decoded) -> tuple[Fingerprint, Picture]:
         packet, format = decoded.packet, decoded.packet.format
-        look = look_of(decoded.frame, self._source, format.codec, format.sample_aspect)
-        if look == self._look:
-            look = self._look  # one object for all the fingerprints
+        picture_format = picture_format_of(decoded.frame, self._source, format.codec, format.sample_aspect)
+        if picture_format == self._picture_format:
+            picture_format = self._picture_format  # one object for all the fingerprints
         else:
-            check_picture_size(self._source, look.width, look.height)
+            check_picture_size(self._source, picture_format.width, picture_format.height)
         if format is not self._format:
             self._connect(format)
-        self._look = look
+        self._picture_format = picture_format
         if decoded.keyframe or not self._entries:
             self._entries = (packet.serial, *self._entries[:1])
         stamp = None if packet.pts is None else packet.pts * format.time_base.numerator / format.time_base.denominator
         time = self._clock.tick(None if format.stamps_in_decoding_order else stamp, packet.arrival)
-        planes = planes_of(decoded.frame, look)
-        interlaced = decoded.frame.interlaced_frame and not look.orientation.transpose
+        planes = planes_of(decoded.frame, picture_format)
+        interlaced = decoded.frame.interlaced_frame and not picture_format.orientation.transpose
         if interlaced and (decoded.keyframe or self._first_field is None):
             self._first_field = tagged_first_field(decoded.frame)
         fingerprint = Fingerprint(
@@ -72,8 +72,8 @@ class Scout:
             time=time,
             period=self._clock.period,
             fields=_thumbnails(planes),
-            size=(look.width, look.height),
-            aspect=look.width * float(look.sample_aspect) / look.height,
+            size=(picture_format.width, picture_format.height),
+            aspect=picture_format.width * float(picture_format.sample_aspect) / picture_format.height,
             first_field=self._first_field if interlaced else None,
             damaged=decoded.damaged,
             after_gap=self._clock.after_gap,
@@ -81,7 +81,7 @@ class Scout:
             origin=Origin(
                 packet.serial,
                 self._entries,
-                look,
+                picture_format,
                 (decoded.frame.width, decoded.frame.height),
                 packet.size,
                 decoded.error,

@@ -13,7 +13,7 @@ _UNDECODABLE_SECONDS = 15.0  # longer than the wait for a keyframe
 _BURST_MEMORY_SECONDS = 60.0
 
 
-class Meter:
+class InputMeter:
     def __init__(self, live: bool) -> None:
         self._live = live
         self.format: StreamFormat | None = None

@@ -20,7 +20,7 @@ from streamqa.media.container import (
 from streamqa.media.decoder import Decoder
 from streamqa.media.reader import FileReader, timeout_for
 from streamqa.media.source import Source
-from streamqa.pipeline.inputs.fingerprinter import Scout
+from streamqa.pipeline.inputs.fingerprinter import Fingerprinter
 
 _FIRST_LOOK_SECONDS = 1.5
 _SURE_LIKENESS = 0.7
@@ -115,13 +115,14 @@ def _beginnings(input: Input, seconds: float) -> dict[int, list[Fingerprint]]:
 
 
 def _beginning(source: Source, stream_index: int, seconds: float) -> list[Fingerprint]:
-    reader, decoder, scout = FileReader(source, stream_index), Decoder(threads=1), Scout(source)
+    reader, decoder, fingerprinter = FileReader(source, stream_index), Decoder(threads=1), Fingerprinter(source)
     frames: list[Fingerprint] = []
     try:
         while (not frames or frames[-1].time < seconds) and reader.position < _MOST_LOOKED_AT:
             packet = reader.read()
             frames += [
-                scout.inspect(decoded)[0] for decoded in (decoder.decode(packet) if packet else decoder.finish())
+                fingerprinter.inspect(decoded)[0]
+                for decoded in (decoder.decode(packet) if packet else decoder.finish())
             ]
             if packet is None:
                 break

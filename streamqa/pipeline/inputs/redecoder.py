@@ -6,17 +6,17 @@ from streamqa.align.fingerprint import Fingerprint
 from streamqa.media.decoder import Decoded, Decoder
 from streamqa.media.picture import planes_of
 from streamqa.media.reader import Reader
-from streamqa.pipeline.heartbeat import Pulse
+from streamqa.pipeline.heartbeat import Heartbeat
 from streamqa.pipeline.inputs.fingerprinter import Origin, Picture
 
 _LONGEST_WAIT_PACKETS = 48  # past a picture's own packet; more than any reordering and decoder delay
 
 
-class Replay:
+class Redecoder:
     """A second decoder that goes forward through the input, and starts from a keyframe where it cannot."""
 
-    def __init__(self, reader: Reader, threads: int, pulse: Pulse) -> None:
-        self._reader, self._threads, self._pulse = reader, threads, pulse
+    def __init__(self, reader: Reader, threads: int, heartbeat: Heartbeat) -> None:
+        self._reader, self._threads, self._heartbeat = reader, threads, heartbeat
         self._decoder: Decoder | None = None
         self._ready: deque[Decoded] = deque()
         self._index = -1  # of the last picture given
@@ -37,7 +37,7 @@ class Replay:
                 found = self._decode_to(origin.serial)
         if found is None or (found.frame.width, found.frame.height) != origin.coded_size:
             return None
-        return Picture(planes_of(found.frame, origin.look))
+        return Picture(planes_of(found.frame, origin.picture_format))
 
     def rest(self, origin: Origin) -> None:
         """That picture needed no replay. Once a keyframe has passed, the decoder's memory is no use any more."""
@@ -58,7 +58,7 @@ class Replay:
                     return decoded
             if ended or self._reader.position > serial + _LONGEST_WAIT_PACKETS:
                 return None
-            self._pulse.beat()
+            self._heartbeat.beat()
             packet = self._reader.read()
             ended = packet is None
             self._ready += self._decoder.decode(packet) if packet else self._decoder.finish()

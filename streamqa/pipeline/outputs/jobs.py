@@ -13,7 +13,7 @@ from streamqa.pipeline.detectors.coverage import Coverage
 from streamqa.pipeline.detectors.levels import INTERVAL_SECONDS, Levels, measure_levels
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.outputs.prepare import Preparer
-from streamqa.pipeline.outputs.thinning import Pace
+from streamqa.pipeline.outputs.thinning import Thinning
 from streamqa.pipeline.results import FrameResult, Pair
 
 
@@ -44,23 +44,25 @@ def work(job: Job, metrics: tuple[str, ...]) -> Done:
 
 
 class Planner:
-    def __init__(self, options: Options, preparer: Preparer, coverage: Coverage, pace: Pace) -> None:
-        self._options, self._preparer, self._coverage, self._pace = options, preparer, coverage, pace
+    def __init__(self, options: Options, preparer: Preparer, coverage: Coverage, thinning: Thinning) -> None:
+        self._options, self._preparer, self._coverage, self._thinning = options, preparer, coverage, thinning
         self._needs_motion = any(METRICS[name].needs_motion for name in options.metrics)
         self._turn: int | None = None
         self._levels_time = -math.inf
 
     def plan(self, decision: Decision) -> Job:
-        place, due, output, pace = decision.place, decision.due, decision.output, self._pace
+        place, due, output, thinning = decision.place, decision.due, decision.output, self._thinning
         matched, shows_due = decision.status == "matched", due is not None and due.item == decision.ref_frame
         self._coverage.count(decision)
-        if matched or (pace.delay is None and decision.status != "foreign"):
-            pace.note_delay(decision)
+        if matched or (thinning.delay is None and decision.status != "foreign"):
+            thinning.note_delay(decision)
         wanted = matched and due is not None and self._is_turn_of(due, place)
         is_evidence = self._options.forever and due is not None and not shows_due
-        needs_pictures = ((wanted or is_evidence) and pace.has_time_for(decision)) or (matched and self._needs_motion)
+        needs_pictures = ((wanted or is_evidence) and thinning.has_time_for(decision)) or (
+            matched and self._needs_motion
+        )
         make_pair = self._preparer.prepare(decision) if needs_pictures else None
-        scored = wanted and make_pair is not None and pace.has_time_for(decision)
+        scored = wanted and make_pair is not None and thinning.has_time_for(decision)
         self._coverage.unavailable += wanted and needs_pictures and make_pair is None
         result = FrameResult(
             place.output,
@@ -73,7 +75,7 @@ class Planner:
             skipped=wanted and not scored,
             coded_bytes=0 if output.scan.split and output.item % 2 else output.frame.origin.coded_bytes,
             arrival=place.arrival,
-            delay=pace.delay,
+            delay=thinning.delay,
         )
         return Job(result, place, make_pair, scored, scored and self._levels_are_due(decision))
 
@@ -85,7 +87,9 @@ class Planner:
 
     def _levels_are_due(self, decision: Decision) -> bool:
         frame, time = decision.output.frame, decision.place.time
-        same_transfer = decision.due and decision.due.frame.origin.look.transfer == frame.origin.look.transfer
+        same_transfer = (
+            decision.due and decision.due.frame.origin.picture_format.transfer == frame.origin.picture_format.transfer
+        )
         if not same_transfer or frame.damaged or abs(time - self._levels_time) < INTERVAL_SECONDS:
             return False
         self._levels_time = time

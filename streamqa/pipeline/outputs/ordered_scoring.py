@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from streamqa.align.events import Event, Place
 from streamqa.metrics.registry import METRICS
-from streamqa.pipeline.detectors.dips import DipWatch
-from streamqa.pipeline.detectors.levels import LevelWatch
+from streamqa.pipeline.detectors.dips import DipDetector
+from streamqa.pipeline.detectors.levels import LevelDetector
 from streamqa.pipeline.notes import Notes
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.outputs.jobs import Done
@@ -17,12 +17,12 @@ _VMAF_CHUNK_FRAMES = 12  # results, and their pictures, wait for this many
 _MOST_WAITING = 100
 
 
-class Finisher:
+class OrderedScorer:
     def __init__(self, name: str, options: Options, notes: Notes, threads: int) -> None:
         self.latest = Place(name, 0, 0.0, 1 / 25)
         self._metrics = options.metrics
-        self._dips = DipWatch(METRICS[options.metrics[0]], options.dip_threshold)
-        self._levels = LevelWatch(notes)
+        self._dips = DipDetector(METRICS[options.metrics[0]], options.dip_threshold)
+        self._levels = LevelDetector(notes)
         self._waiting: deque[Done] = deque()
         self._vmaf = None
         if "vmaf" in options.metrics:

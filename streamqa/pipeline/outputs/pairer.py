@@ -20,7 +20,7 @@ from streamqa.pipeline.notes import Notes
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.outputs.jobs import Job, Planner
 from streamqa.pipeline.outputs.prepare import Preparer
-from streamqa.pipeline.outputs.thinning import Pace
+from streamqa.pipeline.outputs.thinning import Thinning
 from streamqa.pipeline.results import OutputStatus
 
 _UNCERTAIN = "uncertain"
@@ -28,7 +28,7 @@ _IDLE_SECONDS = 0.05
 _HOPELESS_SECONDS = 120.0  # of a file beyond the longest delay without one match
 
 
-class Follower:
+class OutputPairer:
     def __init__(self, name: str, reference: Feed, output: Feed, options: Options) -> None:
         self.name, self.feeds = name, (reference, output)
         self.notes = Notes(keeps_only_current=options.forever)
@@ -38,11 +38,11 @@ class Follower:
         self._live = reference.live or output.live
         self._subscriptions = reference.subscribe(), output.subscribe()
         self._tracks = Track(self._subscriptions[0]), Track(self._subscriptions[1])
-        self.pace = Pace(*self._subscriptions)
+        self.thinning = Thinning(*self._subscriptions)
         self._preparer = Preparer(*self._subscriptions, options.downsample, self.notes)
         self._aligner: Aligner | BlindAligner | None = None
         self._coverage = Coverage()
-        self._planner = Planner(options, self._preparer, self._coverage, self.pace)
+        self._planner = Planner(options, self._preparer, self._coverage, self.thinning)
         self._picture_events = PictureEvents(REFERENCE), PictureEvents(name)
         self._place: Place | None = None
         self._start_time: float | None = None
@@ -116,9 +116,9 @@ class Follower:
 
     def status(self) -> OutputStatus:
         aligned = self._aligner is not None and self._aligner.aligned and all(feed.up for feed in self.feeds)
-        aligned = aligned and (self.pace.delay is not None or not all(feed.live for feed in self.feeds))
+        aligned = aligned and (self.thinning.delay is not None or not all(feed.live for feed in self.feeds))
         return OutputStatus(
-            self.name, self.feeds[1].status(), aligned, self.pace.delay if aligned else None, *self.notes.texts()
+            self.name, self.feeds[1].status(), aligned, self.thinning.delay if aligned else None, *self.notes.texts()
         )
 
     def _choose_aligner(self) -> Aligner | BlindAligner:
@@ -139,9 +139,9 @@ class Follower:
         return BlindAligner(self.name, reference, output, by_index=options.align == "index")
 
     def _keep_up(self, aligner: Aligner | BlindAligner) -> Iterator[Job | Event]:
-        self.pace.update()
+        self.thinning.update()
         if not aligner.aligned:
-            self.pace.forget_delay()
+            self.thinning.forget_delay()
         if aligner.idle or not all(feed.up for feed in self.feeds):
             for events in self._picture_events:
                 yield from events.close()

@@ -9,7 +9,7 @@ from streamqa.align.region import Rect, Region, find_region
 from streamqa.align.timeline import Pick
 from streamqa.align.view import View
 from streamqa.media.fields import Deinterlacer, field_matched
-from streamqa.media.picture import Look, cropped, default_matrix
+from streamqa.media.picture import PictureFormat, cropped, default_matrix
 from streamqa.media.scale import scaled
 from streamqa.metrics.features import Features
 from streamqa.metrics.planes import Matrix, Planes
@@ -43,20 +43,23 @@ class Preparer:
         matched = decision.status == "matched"
         clean = matched and self.finds_region and not any(pick.frame.damaged for pick in picks)
         region = self._placement.region(reference[1], output[1], decision.view, decision.error if clean else None)
-        looks: tuple[Look, Look] = picks[0].frame.origin.look, picks[1].frame.origin.look
+        picture_formats: tuple[PictureFormat, PictureFormat] = (
+            picks[0].frame.origin.picture_format,
+            picks[1].frame.origin.picture_format,
+        )
         woven = all(pick.field is None and pick.frame.first_field is not None for pick in picks)
         first_fields = picks[0].frame.first_field, picks[1].frame.first_field
-        setup = Setup(looks, region, (picks[0].scan, picks[1].scan), first_fields, self._downsample)
+        setup = Setup(picture_formats, region, (picks[0].scan, picks[1].scan), first_fields, self._downsample)
         if matched and setup != self._setup:
             self._setup = setup
             describe(setup, self._notes)
-        ref_matrix, out_matrix = _matrices(*looks)
+        ref_matrix, out_matrix = _matrices(*picture_formats)
         key = region.reference, ref_matrix, picks[0].scan, picks[0].field
         if (features := reference[0].features.get(key)) is None:
             planes = _part(reference[1], region.reference, ref_matrix)
             features = reference[0].features.setdefault(key, Features(planes, setup.factor))
         shown, (width, height) = output[1], region.reference[2:]
-        aspect = width * float(looks[0].sample_aspect) / height
+        aspect = width * float(picture_formats[0].sample_aspect) / height
 
         def finish() -> Pair:
             planes = _part(shown, region.output, out_matrix)
@@ -70,7 +73,7 @@ def _part(picture: Planes, rect: Rect, matrix: str) -> Planes:
     return planes if planes.matrix == matrix else replace(planes, matrix=cast(Matrix, matrix))
 
 
-def _matrices(reference: Look, output: Look) -> tuple[str, str]:
+def _matrices(reference: PictureFormat, output: PictureFormat) -> tuple[str, str]:
     """An untagged side takes the other's; with neither tagged, the reference's size decides."""
     common = reference.matrix or output.matrix or default_matrix(reference.width, reference.height)
     return common, output.matrix or common

@@ -16,7 +16,7 @@ _DELAY_FRAMES, _MOST_DELAY_FRAMES = 25, 1500
 _GOLDEN_RATIO = 0.6180339887498949
 
 
-class Pace:
+class Thinning:
     def __init__(self, reference: Subscription, output: Subscription) -> None:
         self._sides = [side for side in (reference, output) if side.live]
         self._share = 1.0

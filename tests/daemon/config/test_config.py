@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamqa.daemon.config.address import Address, parse_address
-from streamqa.daemon.config.host_warnings import doubts
+from streamqa.daemon.config.host_warnings import host_warnings
 from streamqa.daemon.config.model import Storage, parse_config
 from streamqa.daemon.config.reader import read_file, read_flags
 from streamqa.daemon.config.schema import ChannelTable, Document
@@ -55,7 +55,7 @@ def test_the_first_releases_sample_still_reads(monkeypatch):
     assert news.outputs["x264"].location == "rtmp://encoder-a/live/opensesame"
     assert (second.name, second.window, second.options) == ("Télé 2", 10, Options(forever=True))
     assert second.reference.path == ROOT / "tests/formats/clips/reference.ts"
-    assert "reference.ts does not exist" in next(doubts(config.channels))
+    assert "reference.ts does not exist" in next(host_warnings(config.channels))
 
 
 def test_the_example_reads_with_and_without_its_commented_channel(monkeypatch):
@@ -167,7 +167,7 @@ def test_what_comes_from_the_environment_is_never_shown(monkeypatch):
 
 def test_a_unicast_port_given_twice_is_doubted():
     def doubted(url):
-        return list(doubts(parse_config(channel_toml("a", url, {"b": url + "?fifo_size=9"})).channels))
+        return list(host_warnings(parse_config(channel_toml("a", url, {"b": url + "?fifo_size=9"})).channels))
 
     assert "only one input can receive" in doubted("udp://127.0.0.1:5000")[0]
     assert doubted("udp://239.0.0.1:5000") == []

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import pytest
 
 from streamqa.daemon.config.model import parse_config
-from streamqa.daemon.supervision.state import ChannelRecord
-from streamqa.daemon.supervision.supervisor import Patience, Supervisor
+from streamqa.daemon.supervision.record import ChannelRecord
+from streamqa.daemon.supervision.supervisor import Supervisor, Timeouts
 from tests.daemon.running import channel_toml
 from tests.support.senders import programme_clip, wait_until
 
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.live
 def supervised(clip, metric):
     (config,) = parse_config(channel_toml("news", str(clip), {"a": str(clip)}, metrics=[metric], max_delay=1)).channels
     supervisor = Supervisor(
-        config, None, ChannelRecord(config), Patience(stall=1.5), "tests.daemon.supervision.troubled_channel"
+        config, None, ChannelRecord(config), Timeouts(stall=1.5), "tests.daemon.supervision.troubled_channel"
     )
     supervisor.start()
     try:

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import pytest
 
-from streamqa.daemon.channel.aggregator import Tally
+from streamqa.daemon.channel.aggregator import Aggregator
 from streamqa.daemon.config.model import Storage
 from streamqa.daemon.supervision.change_log import ChangeLog
-from streamqa.daemon.supervision.state import ChannelRecord
+from streamqa.daemon.supervision.record import ChannelRecord
 from streamqa.daemon.web.overview import Overview
 from streamqa.daemon.web.prometheus import SERIES, exposition
 from streamqa.pipeline.results import EVENT_KINDS, Event
@@ -28,12 +28,12 @@ class Chain:
         self.start_process()
 
     def start_process(self):
-        self.tally = Tally(self.config.channels[0], self.clock)
+        self.aggregator = Aggregator(self.config.channels[0], self.clock)
 
     def report(self, *items, run=None, **changes):
         for item in items:
-            self.tally.add(item)
-        self.record.take(replace(self.tally.snapshot(run or status(bytes=100)), memory_bytes=1, **changes))
+            self.aggregator.add(item)
+        self.record.take(replace(self.aggregator.snapshot(run or status(bytes=100)), memory_bytes=1, **changes))
         self.changes.observe(self.record.view())
 
     def overview(self):

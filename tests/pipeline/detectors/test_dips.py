@@ -2,11 +2,11 @@ import pytest
 
 from streamqa.align.events import Place
 from streamqa.metrics.registry import METRICS
-from streamqa.pipeline.detectors.dips import DipWatch
+from streamqa.pipeline.detectors.dips import DipDetector
 
 
 def dips(metric, scores, threshold=None):
-    watch = DipWatch(METRICS[metric], threshold)
+    watch = DipDetector(METRICS[metric], threshold)
     events = [event for n, score in enumerate(scores) for event in watch.add(Place("out", n, n / 25, 1 / 25), score)]
     return [(event.frame, event.frames) for event in events + watch.close() if not event.active]
 

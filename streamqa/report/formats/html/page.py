@@ -22,7 +22,7 @@ _MOST_EVENT_ROWS = 300
 
 def write_html(report: Report, stream: TextIO) -> None:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("streamqa.report", "html"),
+        loader=jinja2.PackageLoader("streamqa.report.formats", "html"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

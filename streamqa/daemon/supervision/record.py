@@ -87,8 +87,8 @@ class ChannelRecord:
         """A snapshot that is late in coming must not keep scores past their window."""
         oldest = self._clock() - self._config.window
         scores = {name: each for name, each in snapshot.scores.items() if self._scored.get(name, oldest) > oldest}
-        standings = tuple(each for each in snapshot.standings if {each.output, each.baseline} <= scores.keys())
-        return replace(snapshot, scores=scores, standings=standings)
+        comparisons = tuple(each for each in snapshot.comparisons if {each.output, each.baseline} <= scores.keys())
+        return replace(snapshot, scores=scores, comparisons=comparisons)
 
     def _problem(self) -> str:
         if self._latest is None:
