@@ -1,9 +1,12 @@
 """`streamqa.watch`: score outputs against their reference."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from inspect import Parameter
+from typing import Any
 
 from streamqa.api.naming import Outputs, SourceText, name_outputs
-from streamqa.api.settings import Settings, settings_from
+from streamqa.api.options import WATCH_OPTIONS, signature_with
+from streamqa.api.settings import Settings, parse_settings
 from streamqa.errors import StreamqaError
 from streamqa.media.source import Source, parse_source
 from streamqa.pipeline.results import FrameResult, RunStatus
@@ -12,29 +15,21 @@ from streamqa.report.builder import ReportBuilder
 from streamqa.report.model import Report
 
 
-def watch(
-    reference: SourceText,
-    *outputs: Outputs,
-    metrics: Iterable[str] | str | None = None,
-    fail_under: Iterable[str] | str | None = None,
-    fail_on: Iterable[str] | str | None = None,
-    align: str = "auto",
-    max_delay: float | str = 30,
-    start: float | str = 0,
-    duration: float | str | None = None,
-    every: int = 1,
-    downsample: int | str | None = "auto",
-    workers: int | None = None,
-    pictures: bool = False,
-) -> Report:
+def watch(reference: SourceText, *outputs: Outputs, pictures: bool = False, **options: Any) -> Report:
     """Score each output against the reference, as `streamqa watch` does with the options of the same names.
 
     An output is a path, a URL, `"NAME=SOURCE"`, a list of those, or a dict from names to sources. With `pictures`, the
     worst moments are kept for `Report.write_html`. Raises StreamqaError when nothing could be measured. A gate that
     fails raises nothing: see `Report.passed`.
     """
-    settings = settings_from(locals())
+    settings = parse_settings(**options)
     return Measurement(parse_source(reference), name_outputs(outputs), settings, pictures).run()
+
+
+# So that `help` and `inspect.signature` list each option.
+watch.__signature__ = signature_with(  # type: ignore[attr-defined]
+    watch, [Parameter(name, Parameter.KEYWORD_ONLY, default=option.default) for name, option in WATCH_OPTIONS.items()]
+)
 
 
 class Measurement:

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from streamqa.cli import commands
+from streamqa.cli.help import GroupedHelp
 from streamqa.errors import StreamqaError
 from streamqa.version import __version__
 
@@ -30,6 +31,8 @@ def _top_level(
     """Score video against its reference, with frames paired by what they show.
 
     Start with: streamqa watch ref.mp4 out.mp4
+
+    Each command has its own --help, with examples.
     """
 
 
@@ -38,15 +41,17 @@ def build_app(first_argument: str = "") -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
+        rich_markup_mode=None,
         pretty_exceptions_enable=False,  # they would print local variables, which hold URLs with passwords
-        context_settings={"help_option_names": ["-h", "--help"]},
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
     )
     app.callback()(_top_level)
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     names = [first_argument] if first_argument in names else names
     for name in sorted(names, key=lambda name: (*MAIN_COMMANDS, name).index(name)):
         module = import_module(f"{commands.__name__}.{name}")
-        app.command(name, epilog=getattr(module, "EXAMPLES", None))(module.command)
+        summary = module.command.__doc__.partition("\n")[0]
+        app.command(name, cls=GroupedHelp, short_help=summary, epilog=module.EXAMPLES)(module.command)
     return app
 
 

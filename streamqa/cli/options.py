@@ -1,96 +1,50 @@
-"""Options that several commands share. Their values stay as typed; `api.settings.parse_settings` checks them."""
+"""Options that several commands share. Their values stay as typed until `Option.parse` checks them."""
 
-from typing import Annotated
+import functools
+from collections.abc import Callable, Iterable
+from inspect import Parameter
+from typing import Annotated, Any
 
-from typer import Option
+import typer
 
-from streamqa.metrics.registry import DEFAULT_METRICS
-from streamqa.pipeline.results import EVENT_KINDS
+from streamqa.api.options import signature_with
+from streamqa.pipeline.options import Option
 
-_REPORTS, _GATES, _SCOPE = "Reports (PATH - is standard output)", "Gates (exit status 1)", "What to score"
+Command = Callable[..., None]
 
-Metrics = Annotated[
-    list[str] | None,
-    Option(
-        "-m",
-        "--metric",
-        metavar="NAME[,NAME]",
-        help=f"Repeatable; 'streamqa metrics' lists them. Default: {','.join(DEFAULT_METRICS)}.",
-        show_default=False,
-    ),
-]
-JsonPath = Annotated[
-    str | None, Option("--json", metavar="PATH", help="Write every result as JSON.", rich_help_panel=_REPORTS)
-]
-CsvPath = Annotated[
-    str | None, Option("--csv", metavar="PATH", help="Write the scores as a table.", rich_help_panel=_REPORTS)
-]
-HtmlPath = Annotated[
-    str | None,
-    Option("--html", metavar="PATH", help="Write one page that works offline.", rich_help_panel=_REPORTS),
-]
-FailUnder = Annotated[
-    list[str] | None,
-    Option(
-        "--fail-under",
-        metavar="METRIC[.STAT]=N",
-        help="Fail on a score worse than N (for mse, higher). STAT is mean (the default), min, p1, p5, median, "
-        "p95, p99 or max. Repeatable.",
-        rich_help_panel=_GATES,
-    ),
-]
-FailOn = Annotated[
-    list[str] | None,
-    Option(
-        "--fail-on",
-        metavar="KIND[,KIND]",
-        help=f"Fail on an event: {', '.join(EVENT_KINDS)}, or any.",
-        rich_help_panel=_GATES,
-    ),
-]
-Align = Annotated[
-    str,
-    Option(
-        "--align",
-        metavar="auto|time|index",
-        help="Pair frames by what they show, by timestamp or by number.",
-        rich_help_panel=_SCOPE,
-    ),
-]
-MaxDelay = Annotated[
-    str,
-    Option(
-        "--max-delay",
-        metavar="SECONDS",
-        help="How far an output may be behind or ahead of the reference.",
-        rich_help_panel=_SCOPE,
-    ),
-]
-Start = Annotated[
-    str,
-    Option(
-        "--start",
-        metavar="TIME",
-        help="Begin here in the output: seconds, MM:SS or HH:MM:SS.",
-        rich_help_panel=_SCOPE,
-    ),
-]
-Duration = Annotated[
-    str | None, Option("--duration", metavar="TIME", help="Stop after this much of the output.", rich_help_panel=_SCOPE)
-]
-Every = Annotated[
-    int,
-    Option("--every", metavar="N", help="Score one frame in N. Events still see them all.", rich_help_panel=_SCOPE),
-]
-Downsample = Annotated[
-    str,
-    Option(
-        "--downsample",
-        metavar="auto|N",
-        help="Shrink pictures N times for fsim and ssim. 1 shows fine detail in HD.",
-        rich_help_panel=_SCOPE,
-    ),
-]
-Workers = Annotated[
-    int | None, Option("--workers", metavar="N", help="How many to score at once. Default: one for each CPU.")
-]
+_report = functools.partial(typer.Option, metavar="PATH", rich_help_panel="Reports, where - is standard output")
+JsonPath = Annotated[str | None, _report("--json", help="Write every result as JSON.")]
+CsvPath = Annotated[str | None, _report("--csv", help="Write the scores as a table.")]
+HtmlPath = Annotated[str | None, _report("--html", help="Write one page that works offline.")]
+
+
+def with_options(options: Iterable[Option], group: str | None = None) -> Callable[[Command], Command]:
+    """Give a command these flags. Those that the user gave reach its `**options`, by name."""
+    by_name = {option.name: option for option in options}
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(**arguments: Any) -> None:
+            for name, option in by_name.items():
+                if (value := arguments.pop(name)) not in (None, False, []):
+                    arguments[name] = value if option.metavar else not option.default
+            command(**arguments)
+
+        parameters = [_parameter(option, group or option.group) for option in by_name.values()]
+        run.__signature__ = signature_with(command, parameters)  # type: ignore[attr-defined]
+        return run
+
+    return decorate
+
+
+def _parameter(option: Option, group: str) -> Parameter:
+    sentences = [option.help, "Repeatable." * option.repeatable]
+    if option.default is not None and option.metavar:
+        parts = option.default if isinstance(option.default, tuple) else [option.default]
+        sentences.append(f"Default: {','.join(str(part).removesuffix('.0') for part in parts)}.")
+    flag = typer.Option(
+        *option.flags, metavar=option.metavar, help=" ".join(filter(None, sentences)), rich_help_panel=group
+    )
+    kind: Any = list[str] | None if option.repeatable else str | None if option.metavar else bool
+    default = None if option.metavar else False
+    return Parameter(option.name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, flag])

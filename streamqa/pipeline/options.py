@@ -1,44 +1,128 @@
-"""What a run is asked to do."""
+"""The options of a run, each declared once.
 
-from dataclasses import dataclass
-from typing import Literal
+A field of `Options` made with `_option` is a flag of `watch` and `batch`, a keyword of `streamqa.watch`, an entry in
+the report's `options`, a key of a channel and a flag of `serve`.
+"""
+
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from typing import Any
 
 from streamqa.errors import StreamqaError
+from streamqa.metrics.registry import DEFAULT_METRICS, resolve_metrics
+from streamqa.text import values
 
-ALIGN_MODES = ("auto", "time", "index")
 MAX_OUTPUTS = 32
 MAX_DELAY_SECONDS = 600.0
+USUAL_DELAY_SECONDS = 30.0
 MAX_WORKERS = 256
 MAX_DOWNSAMPLE = 64
+
+SCORING, PAIRING = "Scoring", "Pairing"
+
+
+@dataclass(frozen=True)
+class Option:
+    read: values.Reader
+    metavar: str  # empty for a switch, whose flag is `--no-NAME` if it is on by default
+    help: str  # `--help` adds the default, unless that is None
+    group: str  # its heading in `--help`
+    _: KW_ONLY
+    name: str = ""
+    default: Any = None
+    other_flags: tuple[str, ...] = ()  # in place of the one made from the name
+    repeatable: bool = False
+    in_channel: bool = True
+    in_report: bool = True
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        return self.other_flags or (f"--{'no-' if self.default is True else ''}{self.name.replace('_', '-')}",)
+
+    def parse(self, value: Any) -> Any:
+        """The checked value, or the default for None."""
+        try:
+            return self.default if value is None else self.read(value)
+        except StreamqaError:
+            raise
+        except ValueError as error:
+            raise StreamqaError(f"{self.flags[-1]} {error}, not {value!r}") from None
+
+
+def _option(default: Any, read: values.Reader, metavar: str, help: str, group: str, **details: Any) -> Any:
+    return field(default=default, metadata={"option": Option(read, metavar, help, group, default=default, **details)})
+
+
+def _read_metrics(names: Any) -> tuple[str, ...]:
+    try:
+        return resolve_metrics(names)
+    except (TypeError, AttributeError):
+        raise ValueError('must be a list of names, such as ["fsim", "psnr"]') from None
 
 
 @dataclass(frozen=True)
 class Options:
-    metrics: tuple[str, ...] = ("fsim", "fsimc", "ssim_simpl", "psnr")  # registry names; the first drives `dip`
-    align: Literal["auto", "time", "index"] = "auto"
-    max_delay: float = 30.0  # seconds, in both directions
-    start: float = 0.0  # seconds on the output's timeline
-    duration: float | None = None
-    every: int = 1
-    downsample: int | None = None  # None: the papers' factor for the picture size
-    workers: int | None = None  # None: the CPUs this process may use
+    metrics: tuple[str, ...] = _option(  # the first one finds the dips
+        DEFAULT_METRICS,
+        _read_metrics,
+        "NAME[,NAME]",
+        "Measure these; 'streamqa metrics' lists them.",
+        SCORING,
+        other_flags=("-m", "--metric"),
+        repeatable=True,
+        in_report=False,
+    )
+    align: str = _option(
+        "auto",
+        values.choice("auto", "time", "index"),
+        "auto|time|index",
+        "Pair frames by what they show, by timestamp or by number.",
+        PAIRING,
+        in_channel=False,
+    )
+    max_delay: float | None = _option(  # None: not given; see `delay_limit`
+        None,
+        values.seconds(MAX_DELAY_SECONDS),
+        "SECONDS",
+        f"Let an output be this far behind or ahead of the reference. Default: {USUAL_DELAY_SECONDS:g}.",
+        PAIRING,
+    )
+    start: float = _option(
+        0.0, values.seconds(), "TIME", "Begin here in the output: seconds or [HH:]MM:SS.", SCORING, in_channel=False
+    )
+    duration: float | None = _option(
+        None, values.duration, "TIME", "Stop after this much of the output.", SCORING, in_channel=False
+    )
+    every: int = _option(1, values.whole_number(1), "N", "Score one frame in N; events still see them all.", SCORING)
+    downsample: int | None = _option(  # None: the papers' factor for the picture size
+        None,
+        values.whole_number(1, MAX_DOWNSAMPLE, or_auto=True),
+        "auto|N",
+        "Shrink pictures N times for fsim and ssim; 1 shows fine detail in HD. Default: auto.",
+        SCORING,
+    )
+    workers: int | None = _option(
+        None,
+        values.whole_number(1, MAX_WORKERS),
+        "N",
+        "Score this many at once. Default: by the number of CPUs.",
+        SCORING,
+        in_report=False,
+    )
     dip_threshold: float | None = None  # a first-metric score worse than this is a `dip`
     forever: bool = False  # the daemon: every input is live, files loop at their own rate, nothing ends the run
 
-    def __post_init__(self) -> None:
-        rules = [
-            (bool(self.metrics), "choose at least one metric"),
-            (self.align in ALIGN_MODES, f"align must be one of {', '.join(ALIGN_MODES)}"),
-            (0 <= self.max_delay <= MAX_DELAY_SECONDS, f"max-delay must be from 0 to {MAX_DELAY_SECONDS:g} seconds"),
-            (0 <= self.start < float("inf"), "start must be 0 or later"),
-            (self.duration is None or self.duration > 0, "duration must be more than 0"),
-            (self.every >= 1, "every must be 1 or more"),
-            (
-                self.downsample is None or 1 <= self.downsample <= MAX_DOWNSAMPLE,
-                f"downsample must be auto or from 1 to {MAX_DOWNSAMPLE}",
-            ),
-            (self.workers is None or 1 <= self.workers <= MAX_WORKERS, f"workers must be from 1 to {MAX_WORKERS}"),
-        ]
-        for holds, message in rules:
-            if not holds:
-                raise StreamqaError(message)
+    @property
+    def delay_limit(self) -> float:
+        """Seconds that an output may be behind or ahead of the reference."""
+        return USUAL_DELAY_SECONDS if self.max_delay is None else self.max_delay
+
+    def as_reported(self) -> dict[str, Any]:
+        used = replace(self, max_delay=self.delay_limit)
+        reported = {name: getattr(used, name) for name, option in RUN_OPTIONS.items() if option.in_report}
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in reported.items()}
+
+
+RUN_OPTIONS: dict[str, Option] = {
+    each.name: replace(each.metadata["option"], name=each.name) for each in fields(Options) if each.metadata
+}
+CHANNEL_OPTIONS = {name: option for name, option in RUN_OPTIONS.items() if option.in_channel}

@@ -5,13 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from streamqa.align.events import EVENT_KINDS, REFERENCE, STATUSES, Event
+from streamqa.align.events import REFERENCE, STATUSES, Event
 
 if TYPE_CHECKING:
     from streamqa.metrics.features import Features
 
 __all__ = [
-    "EVENT_KINDS",
     "REFERENCE",
     "STATUSES",
     "Event",

@@ -73,7 +73,7 @@ class Pipeline:
         return self
 
     def _start(self) -> None:
-        inputs = open_inputs(self._sources, self._options.forever, self._options.max_delay)
+        inputs = open_inputs(self._sources, self._options.forever, self._options.delay_limit)
         self._feeds = [self._feed(input, is_reference=not index) for index, input in enumerate(inputs)]
         for name, input, feed in zip(self._names, inputs[1:], self._feeds[1:], strict=True):
             self._pairers.append(pairer := OutputPairer(name, self._feeds[0], feed, self._options))
@@ -170,7 +170,7 @@ class Pipeline:
         return self._feeds[[REFERENCE, *self._names].index(input_name)]
 
     def _feed(self, input: Input, is_reference: bool) -> Feed:
-        packets = LivePackets(input, self._options.max_delay) if input.live else FilePackets(input)
+        packets = LivePackets(input, self._options.delay_limit) if input.live else FilePackets(input)
         # On one thread a large file would leave the other cores waiting. Both sides get the same number, because
         # it changes how damage is concealed.
         share = self._workers if input.is_large and not input.live else self._workers // len(self._sources)

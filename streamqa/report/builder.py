@@ -13,8 +13,6 @@ from streamqa.report.model import EventReport, InputReport, OutputReport, Report
 from streamqa.report.moments import WorstMoments
 from streamqa.report.statistics import summarise
 
-_RECORDED_OPTIONS = ("align", "max_delay", "start", "duration", "every", "downsample")
-
 
 class ReportBuilder:
     def __init__(self, names: Sequence[str], options: Options, pictures: bool = False) -> None:
@@ -35,7 +33,7 @@ class ReportBuilder:
         return Report(
             complete=complete,
             metrics=list(self._options.metrics),
-            options={name: getattr(self._options, name) for name in _RECORDED_OPTIONS},
+            options=self._options.as_reported(),
             reference=InputReport(**_describe(status.reference)),
             outputs=outputs,
             comparisons=compare_outputs(outputs, self._options.metrics),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from streamqa.errors import StreamqaError
 from streamqa.metrics.registry import METRICS, resolve_metrics
-from streamqa.pipeline.results import EVENT_KINDS
+from streamqa.pipeline.event_kinds import EVENT_KINDS
 from streamqa.report.model import GateResult, OutputReport
 from streamqa.report.statistics import STATS
 from streamqa.report.wording import score_beside_limit
@@ -42,20 +42,26 @@ class ScoreGate:
 
 @dataclass(frozen=True)
 class EventGate:
-    kinds: tuple[str, ...]
+    names: tuple[str, ...]  # kinds, after the group `any` or `all` if there is one
 
     def __str__(self) -> str:
-        return f"--fail-on {'any' if self.kinds == EVENT_KINDS else ','.join(self.kinds)}"
+        return f"--fail-on {','.join(self.names)}"
+
+    @property
+    def kinds(self) -> set[str]:
+        return {kind for name in self.names for kind in _kind_groups().get(name, [name])}
 
     def check(self, output: OutputReport) -> GateResult:
-        found = Counter(event.kind for event in output.events if event.kind in self.kinds)
+        kinds = self.kinds
+        found = Counter(event.kind for event in output.events if event.kind in kinds)
         if found:
             detail = ", ".join(count(number, f"{kind} event") for kind, number in found.items())
             return GateResult(str(self), output.name, False, found.total(), detail)
         if not output.summary:
             return GateResult(str(self), output.name, False, None, _NOTHING_SCORED)
-        kinds = "" if self.kinds == EVENT_KINDS else " or ".join(self.kinds) + " "
-        return GateResult(str(self), output.name, True, 0, f"no {kinds}event")
+        if self.names[0] in EVENT_KINDS:
+            return GateResult(str(self), output.name, True, 0, f"no {' or '.join(self.names)} event")
+        return GateResult(str(self), output.name, True, 0, "no event of those kinds" if output.events else "no event")
 
 
 Gate = ScoreGate | EventGate
@@ -82,12 +88,24 @@ def _parse_score_gate(text: str) -> ScoreGate:
     return ScoreGate(resolve_metrics(name)[0], stat or "mean", limit)
 
 
+def _kind_groups() -> dict[str, list[str]]:
+    return {
+        "all": [name for name, kind in EVENT_KINDS.items() if kind.is_fault],
+        "any": [name for name, kind in EVENT_KINDS.items() if kind.in_any],
+    }
+
+
 def _parse_kinds(texts: list[str]) -> tuple[str, ...]:
+    """In the table's order, less those that a group covers."""
     asked = [kind.strip().lower().replace("-", "_") for text in texts for kind in text.split(",")]
+    groups = _kind_groups()
     for kind in asked:
-        if kind not in (*EVENT_KINDS, "any"):
-            raise StreamqaError(f"--fail-on has no event {kind!r}; choose from any, {', '.join(EVENT_KINDS)}")
-    return tuple(kind for kind in EVENT_KINDS if kind in asked or "any" in asked)
+        if kind not in (*EVENT_KINDS, *groups):
+            raise StreamqaError(f"--fail-on has no event {kind!r}; choose from any, {', '.join(EVENT_KINDS)}, all")
+    if "all" in asked or "any" in asked or set(groups["any"]) <= set(asked):
+        group = "all" if "all" in asked else "any"
+        return group, *(kind for kind in EVENT_KINDS if kind in asked and kind not in groups[group])
+    return tuple(kind for kind in EVENT_KINDS if kind in asked)
 
 
 def _as_list(texts: Iterable[str] | str) -> list[str]:

@@ -1,10 +1,12 @@
 """The phrases that the terminal and the HTML report share."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
 from streamqa.metrics.registry import METRICS, READINGS
+from streamqa.pipeline.event_kinds import event_kind
 from streamqa.pipeline.results import REFERENCE
 from streamqa.report.model import Comparison, EventReport, InputReport, OutputReport, Report
 from streamqa.text.plurals import count
@@ -60,6 +62,10 @@ def event_extent(event: EventReport) -> str:
     seconds = f"{event.duration:.2f} s" if event.duration and event.frames != 1 else ""
     where = "" if event.input is None else "in the reference" if event.input == REFERENCE else "in the output"
     return ", ".join(filter(None, [frames, seconds, where, event.detail]))
+
+
+def event_tone(event: EventReport) -> Literal["doubt", "plain"]:
+    return "doubt" if event_kind(event.kind).is_fault else "plain"
 
 
 def event_line(event: EventReport) -> str:

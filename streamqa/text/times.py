@@ -4,19 +4,25 @@ import re
 
 from streamqa.errors import StreamqaError
 
+TIME_FORMAT = "seconds or [HH:]MM:SS[.fff], such as 90 or 1:30"
 _SECONDS = re.compile(r"(\d{1,9}(?:\.\d*)?|\.\d+)s?", re.ASCII)
 _CLOCK = re.compile(r"(?:(\d{1,5}):(?=[0-5]?\d:))?(\d{1,6}):([0-5]?\d(?:\.\d*)?)", re.ASCII)
 
 
-def parse_time(value: str | float, option: str) -> float:
-    """Seconds, from a number or from `[HH:]MM:SS[.fff]`."""
-    if not isinstance(value, str):
-        return float(value)
-    if plain := _SECONDS.fullmatch(value.strip()):
+def read_time(text: str) -> float | None:
+    """Seconds, or None for text that is not a time."""
+    if plain := _SECONDS.fullmatch(text.strip()):
         return float(plain[1])
-    if clock := _CLOCK.fullmatch(value.strip()):
+    if clock := _CLOCK.fullmatch(text.strip()):
         return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3])
-    raise StreamqaError(f"{option} must be seconds or [HH:]MM:SS[.fff], such as 90 or 1:30, not {value!r}")
+    return None
+
+
+def parse_time(value: str | float, option: str) -> float:
+    seconds = read_time(value) if isinstance(value, str) else float(value)
+    if seconds is None:
+        raise StreamqaError(f"{option} must be {TIME_FORMAT}, not {value!r}")
+    return seconds
 
 
 def format_time(seconds: float, decimals: int = 2) -> str:

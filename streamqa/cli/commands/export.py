@@ -5,12 +5,15 @@ from typing import Annotated
 
 import typer
 
+EXAMPLES = """Example:
+  streamqa export ."""
+
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write systemd/ and grafana/.")],
     force: Annotated[bool, typer.Option("--force", help="Replace files that are there and differ.")] = False,
 ) -> None:
-    """Write out the systemd unit, an example configuration, Grafana dashboards and alert rules."""
+    """Write the systemd unit, an example configuration, dashboards and alert rules."""
     from streamqa.daemon.system.export import export, hidden_from_service
 
     for path in export(folder, force):

@@ -3,6 +3,9 @@
 import math
 import sys
 
+EXAMPLES = """Example:
+  streamqa metrics"""
+
 
 def command() -> None:
     """List the metrics: range, direction, use and paper."""

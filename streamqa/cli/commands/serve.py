@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from streamqa.cli.options import with_options
 from streamqa.daemon.system.signals import Signals
 from streamqa.errors import StreamqaError
+from streamqa.pipeline.options import CHANNEL_OPTIONS
 from streamqa.text.plurals import count
 
 if TYPE_CHECKING:
@@ -17,34 +19,36 @@ if TYPE_CHECKING:
     from streamqa.daemon.config.shard import Shard
 
 EXAMPLES = """Examples:
+  streamqa serve --ref udp://239.0.0.1:5000 --out x264=rtmp://encoder/live/news
+  streamqa serve streamqa.toml --check
 
-streamqa serve --ref udp://239.0.0.1:5000 --out x264=rtmp://encoder/live/news
+'streamqa export .' writes an example configuration, the systemd unit,
+dashboards and alert rules."""
 
-streamqa serve streamqa.toml --check
-
-streamqa export . writes an example configuration, the systemd unit, dashboards and alert rules.
-"""
-
-_one_channel = partial(typer.Option, rich_help_panel="One channel, without a file", show_default=False)
+_ONE_CHANNEL = "One channel, without a file"
+_one_channel = partial(typer.Option, rich_help_panel=_ONE_CHANNEL)
+_daemon = partial(typer.Option, rich_help_panel="The daemon")
 
 
+@with_options(CHANNEL_OPTIONS.values(), _ONE_CHANNEL)
 def command(
     config: Annotated[
         Path | None, typer.Argument(metavar="[CONFIG.toml]", readable=False, help="The channels to watch.")
     ] = None,
     listen: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="Where to serve. Default: the file's, or 127.0.0.1:9847.")
+        str | None, _daemon(metavar="HOST:PORT", help="Serve at this address. Default: the file's, or 127.0.0.1:9847.")
     ] = None,
     shard: Annotated[
-        str | None, typer.Option(metavar="I/N", help="Watch only this host's share: the Ith of N, counted from 1.")
+        str | None, _daemon(metavar="I/N", help="Watch only this host's share: the Ith of N, counted from 1.")
     ] = None,
-    check: Annotated[bool, typer.Option("--check", help="Validate the configuration and exit.")] = False,
-    ref: Annotated[str | None, _one_channel(metavar="URL", help="The reference.")] = None,
-    out: Annotated[list[str] | None, _one_channel(metavar="NAME=URL", help="An output. Repeatable.")] = None,
-    metric: Annotated[list[str] | None, _one_channel("--metric", "-m", metavar="NAME", help="Repeatable.")] = None,
-    window: Annotated[float | None, _one_channel(metavar="SECONDS", help="Of the rolling scores. Default 10.")] = None,
-    max_delay: Annotated[float | None, _one_channel(metavar="SECONDS", help="Either way. Default 30.")] = None,
+    check: Annotated[bool, _daemon("--check", help="Validate the configuration and exit.")] = False,
+    ref: Annotated[str | None, _one_channel(metavar="URL", help="Read the reference here.")] = None,
+    out: Annotated[list[str] | None, _one_channel(metavar="NAME=URL", help="Read an output here. Repeatable.")] = None,
+    window: Annotated[
+        float | None, _one_channel(metavar="SECONDS", help="Average the rolling scores over this long. Default: 10.")
+    ] = None,
     state_dir: Annotated[str | None, _one_channel(metavar="DIR", help="Keep incidents here.")] = None,
+    **options: Any,
 ) -> None:
     """Watch live channels, with Prometheus series, a status page and incident evidence.
 
@@ -54,8 +58,9 @@ def command(
     from streamqa.daemon.config.shard import parse_shard
     from streamqa.daemon.main_loop import serve
 
-    flags = {"reference": ref, "outputs": out or None, "metrics": metric or None, "window": window}
-    read_config = partial(_read_config, config, {**flags, "max_delay": max_delay}, state_dir, listen)
+    flags = {"reference": ref, "outputs": out or None, "window": window}
+    flags |= {name: CHANNEL_OPTIONS[name].parse(value) for name, value in options.items()}
+    read_config = partial(_read_config, config, flags, state_dir, listen)
     share = None if shard is None else parse_shard(shard)
     if signals:
         serve(read_config, share, signals)

@@ -19,7 +19,7 @@ class LiveComparison:
     def __init__(self, channel: ChannelConfig) -> None:
         self._metrics = channel.options.metrics
         self._baseline, *rivals = channel.outputs
-        self._patience_seconds = 2 * channel.options.max_delay + ANALYSIS_SLACK_SECONDS  # one ahead, one behind
+        self._patience_seconds = 2 * channel.options.delay_limit + ANALYSIS_SLACK_SECONDS  # one ahead, one behind
         self._differences = {rival: Window(channel.window, len(self._metrics)) for rival in rivals}
         # By output and reference frame: when it was scored, and the scores.
         self._waiting: dict[str, OrderedDict[int, tuple[float, np.ndarray]]] = {

@@ -17,7 +17,7 @@ from streamqa.errors import StreamqaError
 from streamqa.media.secrets import redact
 from streamqa.media.source import STANDARD_INPUT, Source, parse_source
 from streamqa.metrics.registry import METRICS
-from streamqa.pipeline.options import Options
+from streamqa.pipeline.options import CHANNEL_OPTIONS, Options
 
 _VARIABLE = re.compile(r"\$\{(?:(\w+)\})?", re.ASCII)
 _FLAGS = {"reference": "--ref", "outputs": "--out", "metrics": "--metric"}
@@ -109,13 +109,10 @@ def _build_channel(table: ChannelTable, path: KeyPath, folder: Path | None) -> C
     for name, text in table.outputs.items():
         with _blaming(*path, "outputs", name):
             outputs[name] = _build_source(text, folder)
+    given = {name: getattr(table, name) for name in CHANNEL_OPTIONS}
+    options = Options(**given, dip_threshold=table.dip_threshold, forever=True)
     with _blaming(*path, "dip_threshold"):
-        _check_threshold(table.dip_threshold, table.metrics[0])
-    options = Options(
-        metrics=tuple(table.metrics),
-        forever=True,
-        **table.model_dump(include={"max_delay", "every", "downsample", "workers", "dip_threshold"}),
-    )
+        _check_threshold(options.dip_threshold, options.metrics[0])
     return ChannelConfig(table.name, reference, outputs, table.window, options)
 
 

@@ -2,18 +2,19 @@
 
 import unicodedata
 from difflib import get_close_matches
-from typing import Annotated, Any
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, ValidationError, create_model
 
 from streamqa.daemon.config.address import Address
 from streamqa.daemon.config.toml_text import KeyPath
-from streamqa.metrics.registry import resolve_metrics
-from streamqa.pipeline.options import MAX_DELAY_SECONDS, MAX_DOWNSAMPLE, MAX_OUTPUTS, MAX_WORKERS, Options
+from streamqa.pipeline.options import CHANNEL_OPTIONS, MAX_OUTPUTS, Option
 from streamqa.pipeline.results import REFERENCE
 
 MAX_CHANNELS = 5000
 MAX_WINDOW_SECONDS = 600
+MAX_EVERY = 1000
 MAX_NAME_LENGTH = 100
 MAX_SOURCE_LENGTH = 8192
 
@@ -25,7 +26,6 @@ _REASONS = {
     "string_too_long": "is longer than the limit of {max_length} characters",
     "float_type": "must be a number, without quotes",
     "finite_number": "must be a finite number",
-    "int_type": "must be a whole number, without quotes",
     "greater_than": "must be more than {gt:g}",
     "greater_than_equal": "must be {ge:g} or more",
     "less_than_equal": "must be {le:g} or less",
@@ -52,16 +52,14 @@ def _check_name(name: str) -> str:
     return name
 
 
-def _resolve_metrics(names: object) -> list[str]:
-    if not isinstance(names, str) and not (isinstance(names, list) and all(isinstance(name, str) for name in names)):
-        raise ValueError('must be a list of names, such as ["fsim", "psnr"]')
-    return list(resolve_metrics(names))
-
-
-def _read_auto(value: object) -> object:
-    if isinstance(value, str) and value.lower() != "auto":
-        raise ValueError('must be "auto" or a whole number')
-    return None if isinstance(value, str) else value
+def _read_option(option: Option, value: Any) -> Any:
+    """As a flag is read, but TOML has types, so a number must be written as one."""
+    found = option.read(list(value.items()) if isinstance(value, dict) else value)
+    if type(found) in (int, float) and isinstance(value, str | bool):
+        raise ValueError(f"must be a {'whole ' * isinstance(found, int)}number, without quotes")
+    if option.name == "every" and found > MAX_EVERY:
+        raise ValueError(f"must be {MAX_EVERY} or less")
+    return found
 
 
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH), AfterValidator(_check_name)]
@@ -72,17 +70,22 @@ class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
-class ChannelTable(_Table):
+class ChannelKeys(_Table):
     name: Name
     reference: SourceText
     outputs: Annotated[dict[Name, SourceText], Field(min_length=1, max_length=MAX_OUTPUTS)]
-    metrics: Annotated[list[str], Field(min_length=1), BeforeValidator(_resolve_metrics)] = list(Options.metrics)
     window: float = Field(10.0, ge=1, le=MAX_WINDOW_SECONDS)
-    max_delay: float = Field(Options.max_delay, ge=0, le=MAX_DELAY_SECONDS)
     dip_threshold: float | None = None
-    every: int = Field(1, ge=1, le=1000)
-    downsample: Annotated[Annotated[int, Field(ge=1, le=MAX_DOWNSAMPLE)] | None, BeforeValidator(_read_auto)] = None
-    workers: int | None = Field(None, ge=1, le=MAX_WORKERS)
+
+
+_OPTION_KEYS: dict[str, Any] = {
+    name: (Annotated[Any, PlainValidator(partial(_read_option, option))], option.default)
+    for name, option in CHANNEL_OPTIONS.items()
+}
+if TYPE_CHECKING:
+    ChannelTable = ChannelKeys
+else:
+    ChannelTable = create_model("ChannelTable", __base__=ChannelKeys, **_OPTION_KEYS)
 
 
 class Document(_Table):

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 from streamqa.daemon.incidents.store import Incident, new_key
 from streamqa.metrics.registry import METRICS
+from streamqa.pipeline.event_kinds import EVENT_KINDS
 from streamqa.pipeline.results import Event, FrameResult
 
-GRAVEST_FIRST = ("input_lost", "black", "foreign", "freeze", "dip", "decode_error", "format_change", "drop", "repeat")
 MERGE_SECONDS = 30.0  # an event this soon after the last belongs to the same incident
 LONGEST_STORM_SECONDS = 900.0  # after which the next event gets evidence of its own
 BEFORE_SECONDS = 4.0
@@ -18,7 +18,6 @@ AFTER_SECONDS = 3.0
 LONGEST_AFTER_START_SECONDS = 7.0  # the rings hold 15 s beyond the delay, and a clip starts at a keyframe
 UPDATE_SECONDS = 5.0
 _TELLING_SECONDS = 4.0  # how long a frame may wait for the event that it shows
-_STATUS_OF_KIND = {"freeze": "repeated", "repeat": "repeated", "black": "black", "foreign": "foreign"}
 
 
 @dataclass(frozen=True)
@@ -84,6 +83,8 @@ class Merger:
             self._offer(self._storms[-1], frame)
 
     def add_event(self, event: Event, now: float, unix_time: float) -> None:
+        if not EVENT_KINDS[event.kind].is_fault:
+            return
         start = now - event.duration if event.arrival is None else event.arrival
         end = min(start + event.duration, now)
         storm = self._storms[-1] if self._storms else None
@@ -95,7 +96,7 @@ class Merger:
             storm.counts[event.kind] += 1
         (storm.active.add if event.active else storm.active.discard)(event.serial)
         storm.start, storm.end = min(storm.start, start), max(storm.end, end)
-        if GRAVEST_FIRST.index(event.kind) < GRAVEST_FIRST.index(storm.gravest.kind):
+        if EVENT_KINDS[event.kind].severity > EVENT_KINDS[storm.gravest.kind].severity:
             storm.gravest, storm.gravest_start, storm.frame, storm.captured = event, start, None, False
         if event.serial == storm.gravest.serial:
             storm.gravest, storm.gravest_end = event, end
@@ -162,7 +163,7 @@ class Merger:
         since_start = (frame.arrival or 0) - storm.gravest_start
         if not -_TELLING_SECONDS <= since_start <= LONGEST_AFTER_START_SECONDS:
             return
-        kept, status = storm.frame, _STATUS_OF_KIND.get(storm.gravest.kind)
+        kept, status = storm.frame, EVENT_KINDS[storm.gravest.kind].frame_status
         if status:
             within = since_start >= 0 and (storm.gravest.active or (frame.arrival or 0) <= storm.gravest_end)
             better = frame.status == status and (kept is None or within)

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from streamqa.daemon.supervision.record import COMPILING, ChannelView
+from streamqa.pipeline.event_kinds import EVENT_KINDS
 
 QUIET_SECONDS = 60.0  # a kind of event is logged again only this long after the last, so a storm is one line
 OPENING_SECONDS = 3.0
@@ -30,18 +31,22 @@ def _conditions(view: ChannelView) -> Iterator[tuple[str, bool, int, str]]:
             yield f"{output.name} lock", False, logging.WARNING, f"{output.name}: lock lost"
 
 
-def _troubles(view: ChannelView) -> Iterator[tuple[str, str]]:
-    """What is wrong now: the line for its start, and the line for its end."""
-    snapshot = view.snapshot
+def _episodes(view: ChannelView) -> Iterator[tuple[str, tuple[int, str]]]:
+    """What goes on now: the line for its start, then that line's level and the line for its end."""
+    snapshot, warning = view.snapshot, logging.WARNING
     if snapshot.thinning:
-        yield "the machine is behind, so only some frames are scored", "every frame is scored again"
+        yield "the machine is behind, so only some frames are scored", (warning, "every frame is scored again")
     if snapshot.status.overloaded:
-        yield "even decoding cannot keep up; resynchronising", "decoding keeps up again"
+        yield "even decoding cannot keep up; resynchronising", (warning, "decoding keeps up again")
     if view.inputs["reference"].black:
-        yield "reference: black", "reference: no longer black"
+        yield "reference: black", (warning, "reference: no longer black")
     for event in snapshot.active_events:
-        if event.kind in ("freeze", "black", "foreign", "dip"):
-            yield f"{event.output}: {event.kind} began", f"{event.output}: {event.kind} ended"
+        if EVENT_KINDS[event.kind].logged == "start and end":
+            yield f"{event.output}: {event.kind} began", (_level(event.kind), f"{event.output}: {event.kind} ended")
+
+
+def _level(kind: str) -> int:
+    return logging.WARNING if EVENT_KINDS[kind].is_fault else logging.INFO
 
 
 class ChangeLog:
@@ -49,7 +54,7 @@ class ChangeLog:
         self._channel = channel
         self._clock = clock
         self._well: dict[str, bool] = {}
-        self._troubles: dict[str, str] = {}
+        self._episodes: dict[str, tuple[int, str]] = {}
         self._last_event: dict[tuple, float] = {}
         self._loss = ("", -math.inf)
         self._warned: set[tuple[str, str]] = set()
@@ -66,7 +71,7 @@ class ChangeLog:
             self._say(logging.ERROR, f"{reason}; restarting it")
             self._first_seen = None
             self._well.clear()
-            self._troubles.clear()
+            self._episodes.clear()
 
     def compiling(self) -> None:
         if not self._told_of_compile:
@@ -87,7 +92,7 @@ class ChangeLog:
             if self._well.get(subject) != well and not too_soon:
                 self._well[subject] = well
                 self._say(level, text)
-        self._observe_troubles(view)
+        self._observe_episodes(view)
         self._observe_warnings(view)
 
     def _observe_warnings(self, view: ChannelView) -> None:
@@ -98,18 +103,18 @@ class ChangeLog:
                     self._warned.add(subject)
                     self._say(logging.WARNING, f"{output.name}: {warning}")
 
-    def _observe_troubles(self, view: ChannelView) -> None:
-        before, self._troubles = self._troubles, dict(_troubles(view))
-        for start in sorted(self._troubles.keys() - before.keys()):
-            self._say(logging.WARNING, start)
-        for start in sorted(before.keys() - self._troubles.keys()):
-            self._say(logging.INFO, before[start])
+    def _observe_episodes(self, view: ChannelView) -> None:
+        before, self._episodes = self._episodes, dict(_episodes(view))
+        for start in sorted(self._episodes.keys() - before.keys()):
+            self._say(self._episodes[start][0], start)
+        for start in sorted(before.keys() - self._episodes.keys()):
+            self._say(logging.INFO, before[start][1])
         for key, count in view.snapshot.counts.items():
-            if key[0] == "events" and count and key[2] != "input_lost":
+            if key[0] == "events" and count and EVENT_KINDS[key[2]].logged != "never":
                 is_news = self._clock() - self._last_event.get(key, -math.inf) > QUIET_SECONDS
                 self._last_event[key] = self._clock()
-                if is_news and f"{key[1]}: {key[2]} began" not in self._troubles:
-                    self._say(logging.WARNING, f"{key[1]}: {key[2]}")
+                if is_news and f"{key[1]}: {key[2]} began" not in self._episodes:
+                    self._say(_level(key[2]), f"{key[1]}: {key[2]}")
 
     def _say(self, level: int, text: str) -> None:
         log.log(level, "%s: %s", self._channel, text)

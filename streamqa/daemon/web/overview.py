@@ -9,7 +9,8 @@ from urllib.parse import urlencode
 from streamqa.daemon.config.model import Config
 from streamqa.daemon.config.shard import Shard
 from streamqa.daemon.supervision.record import COMPILING, STARTING, ChannelView
-from streamqa.pipeline.results import EVENT_KINDS, REFERENCE, STATUSES, InputStatus, OutputStatus
+from streamqa.pipeline.event_kinds import EVENT_KINDS
+from streamqa.pipeline.results import REFERENCE, STATUSES, InputStatus, OutputStatus
 from streamqa.version import __version__
 
 Json = dict[str, Any]
@@ -44,8 +45,8 @@ def _judge_output(view: ChannelView, output: OutputStatus) -> tuple[str, str]:
     for name in (REFERENCE, output.name):
         if not view.inputs[name].up:
             return "down", f"{name}: {view.inputs[name].problem or 'no video yet'}"
-    kinds = [event.kind for event in view.snapshot.active_events if event.output == output.name]
-    if kinds:
+    active = (event.kind for event in view.snapshot.active_events if event.output == output.name)
+    if kinds := [kind for kind in active if EVENT_KINDS[kind].is_fault]:
         return "fault", f"{output.name}: {', '.join(dict.fromkeys(kinds))}"
     return ("ok", "") if output.aligned else ("searching", f"{output.name}: not locked to the reference")
 

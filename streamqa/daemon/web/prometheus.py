@@ -10,7 +10,8 @@ from streamqa.daemon.channel.aggregator import INPUT_COUNTERS
 from streamqa.daemon.supervision.record import ChannelView
 from streamqa.daemon.web.overview import Overview
 from streamqa.metrics.registry import METRICS
-from streamqa.pipeline.results import EVENT_KINDS, STATUSES, OutputStatus
+from streamqa.pipeline.event_kinds import EVENT_KINDS
+from streamqa.pipeline.results import STATUSES, OutputStatus
 from streamqa.version import __version__
 
 # By name, less `streamqa_`: the labels and the help. A name that ends in `_total` is a counter.

@@ -5,6 +5,7 @@ from importlib.resources import files
 
 from streamqa.daemon.web.handlers import Handler, Response
 from streamqa.metrics.registry import METRICS, READINGS
+from streamqa.pipeline.event_kinds import EVENT_KINDS
 
 _CONTENT_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _HEADERS = {"Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'"}
@@ -23,7 +24,11 @@ def _handler(name: str, body: bytes) -> Handler:
 
 
 def _metrics_module() -> bytes:
-    """How to show each metric, from the one table that knows."""
+    """How to show each metric and each kind of event, from their tables."""
     shown = ("use", "unit", "decimals", "bands", "higher_is_better")
-    table = {name: {key: getattr(metric, key) for key in shown} for name, metric in METRICS.items()}
-    return f"export const METRICS = {json.dumps(table)};\nexport const READINGS = {json.dumps(READINGS)};\n".encode()
+    tables = {
+        "METRICS": {name: {key: getattr(metric, key) for key in shown} for name, metric in METRICS.items()},
+        "READINGS": READINGS,
+        "KINDS": {name: {"title": kind.title, "is_fault": kind.is_fault} for name, kind in EVENT_KINDS.items()},
+    }
+    return "".join(f"export const {name} = {json.dumps(table)};\n" for name, table in tables.items()).encode()

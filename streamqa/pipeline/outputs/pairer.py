@@ -65,7 +65,7 @@ class OutputPairer:
         hopeless = (
             not self._coverage.matched
             and self._place
-            and self._place.time > self._options.start + self._options.max_delay + _HOPELESS_SECONDS
+            and self._place.time > self._options.start + self._options.delay_limit + _HOPELESS_SECONDS
         )
         self.finished = (
             aligner.finished or self._reached_duration or self._given_up or bool(hopeless and not self._live)
@@ -107,7 +107,7 @@ class OutputPairer:
             return ""
         return (
             f"{output} has no picture in common with {reference}; if they are more than "
-            f"{self._options.max_delay:g} s apart try --max-delay, or pair them as they come with --align index"
+            f"{self._options.delay_limit:g} s apart try --max-delay, or pair them as they come with --align index"
         )
 
     @property
@@ -134,7 +134,7 @@ class OutputPairer:
                 self._preparer.finds_region = lock.likeness >= ALIKE
                 return BlindAligner(self.name, reference, output, by_index=True, view=lock.view)
         if options.align == "auto":
-            return Aligner(self.name, reference, output, options.max_delay)
+            return Aligner(self.name, reference, output, options.delay_limit)
         self._preparer.finds_region = False
         return BlindAligner(self.name, reference, output, by_index=options.align == "index")
 

@@ -76,7 +76,7 @@ def _output(output: OutputReport, width: int, blocks: str, most_events: int) -> 
     if output.summary:
         yield from _scores(output, width, blocks)
     for event in output.events[: most_events if len(output.events) > most_events + 1 else None]:
-        yield Line(f"  event\t{wording.event_line(event)}", "doubt")
+        yield Line(f"  event\t{wording.event_line(event)}", wording.event_tone(event))
     if len(output.events) > most_events + 1:
         kinds = Counter(event.kind for event in output.events[most_events:])
         yield Line(f"  events\t{kinds.total():,} more: " + ", ".join(f"{n:,} {k}" for k, n in kinds.items()), "doubt")

@@ -12,7 +12,8 @@ from streamqa.daemon.supervision.change_log import ChangeLog
 from streamqa.daemon.supervision.record import ChannelRecord
 from streamqa.daemon.web.overview import Overview
 from streamqa.daemon.web.prometheus import SERIES, exposition
-from streamqa.pipeline.results import EVENT_KINDS, Event
+from streamqa.pipeline.event_kinds import EVENT_KINDS
+from streamqa.pipeline.results import Event
 from tests.daemon.running import ROOT, Samples, debian_tool
 from tests.daemon.simulated import Clock, frame, status, two_outputs
 

@@ -117,7 +117,7 @@ function marks(input, output, now) {
   const events = (output?.active_events ?? []).filter((event) => (event.input ?? input.name) === input.name);
   if (events.length) {
     return events.map(({ kind, since }) =>
-      badge("fault", `${say.kindName(kind)} · ${Math.max(0, Math.round(now - since))} s`),
+      badge(say.isFault(kind) ? "fault" : "searching", `${say.kindName(kind)} · ${Math.max(0, Math.round(now - since))} s`),
     );
   }
   return [

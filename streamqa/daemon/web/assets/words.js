@@ -1,22 +1,12 @@
 // Numbers and states as a person would say them.
 
-import { METRICS, READINGS } from "./metrics.js";
+import { KINDS, METRICS, READINGS } from "./metrics.js";
 
 const STATES = { ok: "OK", starting: "Starting", searching: "Searching", fault: "Fault", down: "Down" };
-const KINDS = {
-  drop: "Dropped frames",
-  repeat: "Repeated frames",
-  freeze: "Freeze",
-  black: "Black",
-  foreign: "Wrong programme",
-  dip: "Quality dip",
-  decode_error: "Decode errors",
-  format_change: "Format change",
-  input_lost: "Input lost",
-};
 
 export const stateName = (state) => STATES[state] ?? state;
-export const kindName = (kind) => KINDS[kind] ?? kind;
+export const kindName = (kind) => KINDS[kind]?.title ?? kind;
+export const isFault = (kind) => KINDS[kind]?.is_fault ?? true;
 export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 export const clockTime = (unix) => new Date(unix * 1000).toLocaleTimeString([], { hourCycle: "h23" });
 

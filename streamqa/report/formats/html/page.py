@@ -10,6 +10,7 @@ from markupsafe import Markup
 
 from streamqa.media.previews import HEAT_COLOURS
 from streamqa.metrics.registry import METRICS
+from streamqa.pipeline.event_kinds import event_kind
 from streamqa.report import wording
 from streamqa.report.formats.html.distribution import histogram
 from streamqa.report.formats.html.timeline import event_spans, timeline_data, to_axis
@@ -55,7 +56,8 @@ def _jpeg_url(jpeg: bytes) -> Markup:
 def _verdict(report: Report) -> tuple[str, str]:
     """A tone and the headline."""
     failed = sum(not gate.passed for gate in report.gates)
-    events = sum(len(output.events) for output in report.outputs)
+    kinds = [event_kind(event.kind) for output in report.outputs for event in output.events]
+    events = sum(kind.is_fault for kind in kinds)
     warnings = sum(len(output.warnings) for output in report.outputs)
     if not report.complete:
         return "doubt", "Interrupted: only part was measured"
@@ -66,4 +68,8 @@ def _verdict(report: Report) -> tuple[str, str]:
     if report.gates:
         return "good", f"Passed {'every' if len(report.gates) > 1 else 'the'} gate"
     found = " and ".join(count(n, noun) for n, noun in ((events, "event"), (warnings, "warning")) if n)
-    return ("doubt", f"Measured, with {found}") if found else ("plain", "Measured, with no events")
+    return (
+        ("doubt", f"Measured, with {found}")
+        if found
+        else ("plain", f"Measured, with no {'faults' if kinds else 'events'}")
+    )

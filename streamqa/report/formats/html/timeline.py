@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamqa.metrics.registry import METRICS
+from streamqa.pipeline.event_kinds import event_kind
 from streamqa.report.frames import FrameTable
 from streamqa.report.model import OutputReport, Report
 from streamqa.report.statistics import worst_per_slot
@@ -14,7 +15,6 @@ _MOST_POINTS = 60_000  # in one line
 _MOST_VALUES = 560_000  # in all lines together: 3 MB on the page
 _MOST_BITRATE_POINTS = 2000
 _MOST_MARKS = 8000
-_UNSCORED_EVENTS = ("freeze", "black", "foreign", "input_lost")
 
 
 def to_axis(report: Report, output: OutputReport, times: np.ndarray) -> np.ndarray:
@@ -51,7 +51,7 @@ def _unscored_stretches(report: Report, output: OutputReport, grid: np.ndarray) 
     """Where a line must break, as it would otherwise suggest scores for pictures that were never shown."""
     inside = np.zeros(grid.size, bool)
     for event, span in zip(output.events, event_spans(report, output), strict=True):
-        if event.kind in _UNSCORED_EVENTS:
+        if event_kind(event.kind).unscored:
             inside[slice(*np.searchsorted(grid, span))] = True
     return inside
 
