@@ -25,7 +25,7 @@ from streamqa.align.events import Event
 from streamqa.align.fingerprint import THUMB_SHAPE, Fingerprint
 from streamqa.align.timeline import Track
 from streamqa.daemon.channel.aggregator import Aggregator
-from streamqa.daemon.config.model import parse_config
+from streamqa.daemon.config.reader import parse_config
 from streamqa.daemon.incidents.recorder import Recorder
 from streamqa.daemon.incidents.store import IncidentStore
 from streamqa.media.packets import PacketRing

@@ -12,7 +12,7 @@ from streamqa.version import __version__
 if TYPE_CHECKING:
     from streamqa.api.pictures import gradient_magnitude, phase_congruency, quality_map, score
     from streamqa.api.video import watch
-    from streamqa.report.model import Report
+    from streamqa.report.report import Report
 
 __all__ = [
     "Report",
@@ -27,7 +27,7 @@ __all__ = [
 
 # Imported on first use, so that `--help` does not pay for NumPy, numba and PyAV.
 _HOMES = {
-    "Report": "streamqa.report.model",
+    "Report": "streamqa.report.report",
     "gradient_magnitude": "streamqa.api.pictures",
     "phase_congruency": "streamqa.api.pictures",
     "quality_map": "streamqa.api.pictures",

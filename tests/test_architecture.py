@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -27,15 +28,35 @@ MAY_IMPORT = {
 }
 
 
+def module_name(path):
+    return ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__")
+
+
+def imports_in(path):
+    """Every name that the file imports anywhere, inside functions too."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
 def imports_of(package):
-    """Every module that the package imports anywhere, inside functions too."""
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                assert not node.level, f"{path} has a relative import"
-                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+    return [name for path in (ROOT / package).rglob("*.py") for name in imports_in(path)]
+
+
+def test_no_files_import_each_other_in_a_circle():
+    paths = {module_name(path): path for path in ROOT.rglob("*.py") if "metrics/kernels" not in path.as_posix()}
+    graph = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imports_in(path)}
+        for module, path in paths.items()
+    }
+    assert set(TopologicalSorter(graph).static_order()) >= paths.keys()  # its CycleError names the files
+
+
+def test_no_stray_module_stands_at_the_top():
+    assert {path.stem for path in ROOT.glob("*.py")} == {"__init__", "__main__", "errors", "version"}
 
 
 def test_every_package_has_a_rule():

@@ -12,7 +12,7 @@ from streamqa.media.source import Source, parse_source
 from streamqa.pipeline.results import FrameResult, RunStatus
 from streamqa.pipeline.run import Pipeline
 from streamqa.report.builder import ReportBuilder
-from streamqa.report.model import Report
+from streamqa.report.report import Report
 
 
 def watch(reference: SourceText, *outputs: Outputs, pictures: bool = False, **options: Any) -> Report:

@@ -13,7 +13,7 @@ from streamqa.batch.jobs import Job, Outcome
 from streamqa.errors import StreamqaError
 from streamqa.pipeline.results import REFERENCE
 from streamqa.report.formats.json_format import write_json
-from streamqa.report.model import Report
+from streamqa.report.report import Report
 from streamqa.version import __version__
 
 

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from rich.console import Console
 
 from streamqa.daemon.config.address import Address
-from streamqa.daemon.config.model import parse_config
+from streamqa.daemon.config.reader import parse_config
 from streamqa.daemon.service import Daemon
 from streamqa.demo.chain import FEEDS, Chain
 from streamqa.demo.display import Display

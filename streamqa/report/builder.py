@@ -9,8 +9,9 @@ from streamqa.pipeline.results import STATUSES, Event, FrameResult, InputStatus,
 from streamqa.report.comparison import compare_outputs
 from streamqa.report.frames import Frame, FrameTable
 from streamqa.report.gates import Gate
-from streamqa.report.model import EventReport, InputReport, OutputReport, Report
+from streamqa.report.model import EventReport, InputReport, OutputReport
 from streamqa.report.moments import WorstMoments
+from streamqa.report.report import Report
 from streamqa.report.statistics import summarise
 
 

@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from streamqa.report.formats.atomic import PathLike
-from streamqa.report.formats.destinations import write_report
 from streamqa.report.frames import FrameTable
 from streamqa.version import __version__
 
@@ -86,7 +84,9 @@ class GateResult:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Report:
+class ReportData:
+    """What the formats read and write. `Report` adds the methods that call them."""
+
     schema: int = SCHEMA
     version: str = __version__
     complete: bool
@@ -105,33 +105,3 @@ class Report:
     @property
     def unscored_outputs(self) -> list[str]:
         return [output.name for output in self.outputs if not output.summary]
-
-    # The formats are imported on use, since each of them imports this module and HTML is slow to load.
-
-    @staticmethod
-    def load(path: PathLike) -> Report:
-        """Read a JSON report that this or any earlier release wrote."""
-        from streamqa.report.formats.json_format import read_json
-
-        return read_json(path)
-
-    def to_dict(self, frames: bool = True) -> dict[str, Any]:
-        """The JSON report as plain Python values. Without `frames`, it is small however long the run was."""
-        from streamqa.report.formats.json_format import to_dict
-
-        return to_dict(self, frames)
-
-    def write_json(self, path: PathLike) -> None:
-        from streamqa.report.formats.json_format import write_json
-
-        write_report(path, lambda stream: write_json(self, stream))
-
-    def write_csv(self, path: PathLike) -> None:
-        from streamqa.report.formats.csv_format import write_csv
-
-        write_report(path, lambda stream: write_csv(self, stream))
-
-    def write_html(self, path: PathLike) -> None:
-        from streamqa.report.formats.html.page import write_html
-
-        write_report(path, lambda stream: write_html(self, stream))

@@ -8,7 +8,7 @@ import numpy as np
 from streamqa.metrics.registry import METRICS, READINGS
 from streamqa.pipeline.event_kinds import event_kind
 from streamqa.pipeline.results import REFERENCE
-from streamqa.report.model import Comparison, EventReport, InputReport, OutputReport, Report
+from streamqa.report.model import Comparison, EventReport, InputReport, OutputReport, ReportData
 from streamqa.text.plurals import count
 from streamqa.text.times import format_time
 
@@ -83,7 +83,7 @@ def how_to_read(metric_name: str) -> str:
     return f"{metric.name}{ideal} roughly reads as {', '.join(steps)}. Content moves it too: compare like with like."
 
 
-def comparisons_by_output(report: Report) -> list[tuple[OutputReport, list[Comparison]]]:
+def comparisons_by_output(report: ReportData) -> list[tuple[OutputReport, list[Comparison]]]:
     groups = [(output, [row for row in report.comparisons if row.output == output.name]) for output in report.outputs]
     return [(output, rows) for output, rows in groups if rows]
 

@@ -1,6 +1,6 @@
 """A channel's results and clock, made up, for the parts of the daemon that only count."""
 
-from streamqa.daemon.config.model import parse_config
+from streamqa.daemon.config.reader import parse_config
 from streamqa.pipeline.results import FrameResult, InputStatus, OutputStatus, RunStatus
 from tests.daemon.running import channel_toml
 

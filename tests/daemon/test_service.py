@@ -6,7 +6,7 @@ import socket
 
 import pytest
 
-from streamqa.daemon.config.model import parse_config
+from streamqa.daemon.config.reader import parse_config
 from streamqa.daemon.service import Daemon
 from streamqa.daemon.system.logs import StandardErrorLog
 from streamqa.errors import StreamqaError

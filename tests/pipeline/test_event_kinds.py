@@ -12,7 +12,8 @@ from streamqa.pipeline.results import Event
 from streamqa.report.formats.html.page import write_html
 from streamqa.report.formats.terminal import summary_lines
 from streamqa.report.gates import parse_gates
-from streamqa.report.model import EventReport, Report
+from streamqa.report.model import EventReport
+from streamqa.report.report import Report
 from tests.daemon.running import ROOT
 from tests.daemon.web.test_prometheus import Chain
 

@@ -7,7 +7,7 @@ from typing import TextIO
 
 from streamqa.report.formats.destinations import write_standard_stream
 from streamqa.report.formats.terminal import Line, summary_lines
-from streamqa.report.model import Report
+from streamqa.report.report import Report
 
 _ANSI_STYLES = {"heading": "1", "faint": "2", "good": "32", "doubt": "33", "bad": "1;31"}
 _WIDTH_OFF_TERMINAL = 80

@@ -18,7 +18,7 @@ from streamqa.metrics.kernels.jit import on_compile
 from streamqa.report.formats.csv_format import write_csv
 from streamqa.report.formats.destinations import Destinations
 from streamqa.report.formats.json_format import write_json
-from streamqa.report.model import Report
+from streamqa.report.report import Report
 
 _POLL_SECONDS = 0.2
 _POLLS_FOR_INPUTS_TO_OPEN = 10  # after Ctrl-C

@@ -34,10 +34,3 @@ class Config:
     listen: Address
     channels: tuple[ChannelConfig, ...]
     storage: Storage | None = None
-
-
-def parse_config(text: str, folder: Path | None = None) -> Config:
-    """Read TOML text. Relative paths start at `folder`."""
-    from streamqa.daemon.config.reader import read_toml  # pydantic would cost every channel's process its memory
-
-    return read_toml(text, folder)

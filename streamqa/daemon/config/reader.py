@@ -25,12 +25,13 @@ _FLAGS = {"reference": "--ref", "outputs": "--out", "metrics": "--metric"}
 
 def read_file(path: Path) -> Config:
     try:
-        return read_toml(read_text(path), path.absolute().parent)
+        return parse_config(read_text(path), path.absolute().parent)
     except StreamqaError as error:
         raise StreamqaError(f"{_one_line(str(path))}: {error}") from None
 
 
-def read_toml(text: str, folder: Path | None = None) -> Config:
+def parse_config(text: str, folder: Path | None = None) -> Config:
+    """Read TOML text. Relative paths start at `folder`."""
     toml = TomlText(text)
     document = toml.parse()
     try:

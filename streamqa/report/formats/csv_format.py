@@ -3,10 +3,10 @@
 import csv
 from typing import TextIO
 
-from streamqa.report.model import Report
+from streamqa.report.model import ReportData
 
 
-def write_csv(report: Report, stream: TextIO) -> None:
+def write_csv(report: ReportData, stream: TextIO) -> None:
     table = csv.writer(stream, lineterminator="\n")
     table.writerow(["output", "frame", "time", "ref_frame", "ref_time", "status", "bytes", *report.metrics])
     for output in report.outputs:

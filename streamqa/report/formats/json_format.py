@@ -9,13 +9,13 @@ from streamqa.errors import StreamqaError
 from streamqa.pipeline.results import STATUSES
 from streamqa.report.formats.atomic import PathLike
 from streamqa.report.frames import Frame, FrameTable
-from streamqa.report.model import SCHEMA, Comparison, EventReport, GateResult, InputReport, OutputReport, Report
+from streamqa.report.model import SCHEMA, Comparison, EventReport, GateResult, InputReport, OutputReport, ReportData
 
 _Record = TypeVar("_Record")
 _encode = json.JSONEncoder(allow_nan=False).encode
 
 
-def to_dict(report: Report, frames: bool) -> dict[str, Any]:
+def to_dict(report: ReportData, frames: bool) -> dict[str, Any]:
     document = _plain(report)
     for output in document["outputs"]:
         table = output.pop("frames")
@@ -24,7 +24,7 @@ def to_dict(report: Report, frames: bool) -> dict[str, Any]:
     return document
 
 
-def write_json(report: Report, stream: TextIO) -> None:
+def write_json(report: ReportData, stream: TextIO) -> None:
     """Frames are written one at a time and one to a line, so a long report needs no more memory than a short one."""
     _write(_plain(report), stream, indent="")
     stream.write("\n")
@@ -61,7 +61,7 @@ def _is_nested(value: Any) -> bool:
     return isinstance(value, FrameTable) or (isinstance(value, list) and any(isinstance(item, dict) for item in value))
 
 
-def read_json(path: PathLike) -> Report:
+def read_json(path: PathLike) -> ReportData:
     try:
         document = json.loads(Path(path).read_bytes(), parse_constant=_refuse_constant)
         schema = document["schema"]
@@ -82,11 +82,11 @@ def _refuse_constant(name: str) -> NoReturn:
     raise ValueError(f"it holds {name}")
 
 
-def _report(document: dict[str, Any]) -> Report:
+def _report(document: dict[str, Any]) -> ReportData:
     summarised = dict.fromkeys(name for output in document["outputs"] for name in output["summary"])
     metrics = document.get("metrics", list(summarised))
     return _record(
-        Report,
+        ReportData,
         document,
         metrics=metrics,
         reference=_record(InputReport, document["reference"]),

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamqa.metrics.registry import METRICS
 from streamqa.report import wording
-from streamqa.report.model import Comparison, OutputReport, Report
+from streamqa.report.model import Comparison, OutputReport, ReportData
 from streamqa.report.statistics import worst_per_slot
 from streamqa.text.times import format_time
 
@@ -29,7 +29,7 @@ class Line:
     tone: Tone = "plain"
 
 
-def summary_lines(report: Report, width: int = 80, encoding: str = "utf-8") -> list[Line]:
+def summary_lines(report: ReportData, width: int = 80, encoding: str = "utf-8") -> list[Line]:
     """Lines of at most `width` characters, but for tables under 64 columns."""
     has_blocks = _BLOCKS.encode(encoding, "ignore").decode(encoding) == _BLOCKS
     lines = []
@@ -50,7 +50,7 @@ def _wrap(text: str, width: int) -> list[str]:
     return textwrap.wrap(body, width, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
 
 
-def _sections(report: Report, width: int, blocks: str) -> Iterator[Line]:
+def _sections(report: ReportData, width: int, blocks: str) -> Iterator[Line]:
     yield Line(f"reference\t{report.reference.source} ({wording.input_format(report.reference)})")
     for output in report.outputs:
         yield Line("")

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from streamqa.daemon.config.address import Address, parse_address
 from streamqa.daemon.config.host_warnings import host_warnings
-from streamqa.daemon.config.model import Storage, parse_config
-from streamqa.daemon.config.reader import read_file, read_flags
+from streamqa.daemon.config.model import Storage
+from streamqa.daemon.config.reader import parse_config, read_file, read_flags
 from streamqa.daemon.config.schema import ChannelTable, Document
 from streamqa.errors import StreamqaError
 from streamqa.pipeline.options import Options

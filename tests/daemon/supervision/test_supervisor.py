@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from streamqa.daemon.config.model import parse_config
+from streamqa.daemon.config.reader import parse_config
 from streamqa.daemon.supervision.record import ChannelRecord
 from streamqa.daemon.supervision.supervisor import Supervisor, Timeouts
 from tests.daemon.running import channel_toml

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamqa.metrics.registry import METRICS
 from streamqa.report import wording
-from streamqa.report.model import Report
+from streamqa.report.model import ReportData
 
 _BINS = 40
 
@@ -18,7 +18,7 @@ class Histogram:
     outlines: dict[int, str]  # by the output's index
 
 
-def histogram(report: Report, metric: str) -> Histogram | None:
+def histogram(report: ReportData, metric: str) -> Histogram | None:
     """The outer 1% on each side join the end bins, so that one wrecked frame does not squeeze the rest together."""
     outputs = {index: output for index, output in enumerate(report.outputs) if metric in output.summary}
     if not outputs:

@@ -14,14 +14,14 @@ from streamqa.pipeline.event_kinds import event_kind
 from streamqa.report import wording
 from streamqa.report.formats.html.distribution import histogram
 from streamqa.report.formats.html.timeline import event_spans, timeline_data, to_axis
-from streamqa.report.model import Report
+from streamqa.report.model import ReportData
 from streamqa.text.plurals import count
 from streamqa.text.times import format_time
 
 _MOST_EVENT_ROWS = 300
 
 
-def write_html(report: Report, stream: TextIO) -> None:
+def write_html(report: ReportData, stream: TextIO) -> None:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("streamqa.report.formats", "html"),
         autoescape=True,
@@ -53,7 +53,7 @@ def _jpeg_url(jpeg: bytes) -> Markup:
     return Markup(f"data:image/jpeg;base64,{base64.b64encode(jpeg).decode()}")
 
 
-def _verdict(report: Report) -> tuple[str, str]:
+def _verdict(report: ReportData) -> tuple[str, str]:
     """A tone and the headline."""
     failed = sum(not gate.passed for gate in report.gates)
     kinds = [event_kind(event.kind) for output in report.outputs for event in output.events]

@@ -8,7 +8,7 @@ import numpy as np
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.event_kinds import event_kind
 from streamqa.report.frames import FrameTable
-from streamqa.report.model import OutputReport, Report
+from streamqa.report.model import OutputReport, ReportData
 from streamqa.report.statistics import worst_per_slot
 
 _MOST_POINTS = 60_000  # in one line
@@ -17,7 +17,7 @@ _MOST_BITRATE_POINTS = 2000
 _MOST_MARKS = 8000
 
 
-def to_axis(report: Report, output: OutputReport, times: np.ndarray) -> np.ndarray:
+def to_axis(report: ReportData, output: OutputReport, times: np.ndarray) -> np.ndarray:
     """A lone output keeps its own time. Several are laid on the reference's, so that their lines can be compared."""
     matched = output.frames.has_status("matched") & ~np.isnan(output.frames.ref_times)
     if len(report.outputs) == 1 or not matched.any():
@@ -26,7 +26,7 @@ def to_axis(report: Report, output: OutputReport, times: np.ndarray) -> np.ndarr
     return times + np.interp(times, own, output.frames.ref_times[matched] - own)
 
 
-def timeline_data(report: Report) -> dict[str, Any] | None:
+def timeline_data(report: ReportData) -> dict[str, Any] | None:
     """None where there is no span of time to draw."""
     axes = [to_axis(report, output, output.frames.times).round(3) for output in report.outputs]
     times = np.unique(np.concatenate(axes))
@@ -47,7 +47,7 @@ def timeline_data(report: Report) -> dict[str, Any] | None:
     }
 
 
-def _unscored_stretches(report: Report, output: OutputReport, grid: np.ndarray) -> np.ndarray:
+def _unscored_stretches(report: ReportData, output: OutputReport, grid: np.ndarray) -> np.ndarray:
     """Where a line must break, as it would otherwise suggest scores for pictures that were never shown."""
     inside = np.zeros(grid.size, bool)
     for event, span in zip(output.events, event_spans(report, output), strict=True):
@@ -56,7 +56,7 @@ def _unscored_stretches(report: Report, output: OutputReport, grid: np.ndarray) 
     return inside
 
 
-def _score_chart(report: Report, name: str, slots: list[np.ndarray], breaks: list[np.ndarray]) -> dict[str, Any]:
+def _score_chart(report: ReportData, name: str, slots: list[np.ndarray], breaks: list[np.ndarray]) -> dict[str, Any]:
     """In a line, NaN is a slot with nothing to say and infinity is a break."""
     metric = METRICS[name]
     lines = []
@@ -69,7 +69,7 @@ def _score_chart(report: Report, name: str, slots: list[np.ndarray], breaks: lis
     return {"title": title, "decimals": metric.decimals, "lines": lines}
 
 
-def _bitrate_chart(report: Report, axes: list[np.ndarray], start: float, end: float) -> dict[str, Any] | None:
+def _bitrate_chart(report: ReportData, axes: list[np.ndarray], start: float, end: float) -> dict[str, Any] | None:
     if not any(output.frames.coded_bytes.any() for output in report.outputs):
         return None
     seconds = max(1.0, (end - start) / _MOST_BITRATE_POINTS)
@@ -93,13 +93,13 @@ def _megabits_per_second(frames: FrameTable, at: np.ndarray, window_seconds: flo
     return (np.interp(starts + window, edges, sent) - np.interp(starts, edges, sent)) * 8e-6 / window
 
 
-def event_spans(report: Report, output: OutputReport) -> list[list[float]]:
+def event_spans(report: ReportData, output: OutputReport) -> list[list[float]]:
     """The start and end of each event on the axis."""
     spans = np.array([(event.time, event.time + event.duration) for event in output.events]).reshape(-1, 2)
     return np.sort(to_axis(report, output, spans), axis=1).round(3).tolist()
 
 
-def _marks(report: Report, output: OutputReport, length: float) -> list[list[Any]]:
+def _marks(report: ReportData, output: OutputReport, length: float) -> list[list[Any]]:
     """[start, end, label]. In a storm of events, those too close to tell apart share a mark."""
     most = _MOST_MARKS // len(report.outputs)
     least_gap = length / most if len(output.events) > most else -np.inf
