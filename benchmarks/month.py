@@ -20,10 +20,10 @@ import psutil
 from scipy.ndimage import gaussian_filter
 
 from streamqa.align.aligner import Aligner
-from streamqa.align.clock import Clock
 from streamqa.align.events import Event
 from streamqa.align.fingerprint import THUMB_SHAPE, Fingerprint
-from streamqa.align.timeline import Track
+from streamqa.align.time.clock import Clock
+from streamqa.align.time.timeline import Track
 from streamqa.daemon.channel.aggregator import Aggregator
 from streamqa.daemon.config.reader import parse_config
 from streamqa.daemon.incidents.recorder import Recorder

@@ -5,7 +5,7 @@ from collections import Counter
 
 from benchmarks import speed_footage as footage
 from streamqa.align.aligner import Aligner
-from streamqa.align.timeline import Track
+from streamqa.align.time.timeline import Track
 from streamqa.media.decoder import Decoder
 from streamqa.media.reader import FileReader
 from streamqa.media.source import parse_source

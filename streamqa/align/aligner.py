@@ -3,12 +3,12 @@
 from streamqa.align.compare import ALIKE
 from streamqa.align.decision import Decision
 from streamqa.align.events import Event
-from streamqa.align.lock import PROBE_FRAMES
-from streamqa.align.narrator import Narrator
-from streamqa.align.path import Kind
-from streamqa.align.search import MARGIN_SECONDS, PROBE_SECONDS, FileSearch, LiveSearch, Start
-from streamqa.align.timeline import Track
-from streamqa.align.tracker import Tracker
+from streamqa.align.time.faults import Narrator
+from streamqa.align.time.lock import PROBE_FRAMES
+from streamqa.align.time.path import Kind
+from streamqa.align.time.search import MARGIN_SECONDS, PROBE_SECONDS, FileSearch, LiveSearch, Start
+from streamqa.align.time.timeline import Track
+from streamqa.align.time.tracker import Tracker
 from streamqa.text.plurals import count
 
 FILE_LAG_SECONDS = 3.0  # the longest that a doubtful frame waits for its decision

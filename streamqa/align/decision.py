@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from streamqa.align.events import Place
-from streamqa.align.timeline import Pick
-from streamqa.align.view import SAME, View
+from streamqa.align.space.view import SAME, View
+from streamqa.align.time.timeline import Pick
 
 
 @dataclass(frozen=True, slots=True)

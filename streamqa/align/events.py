@@ -5,7 +5,6 @@ from itertools import count
 
 REFERENCE = "reference"  # the reference's name among the inputs
 STATUSES = ("matched", "repeated", "black", "foreign")
-EVENT_KINDS = ("drop", "repeat", "freeze", "black", "foreign", "dip", "decode_error", "format_change", "input_lost")
 
 _serials = count(1)
 
@@ -20,7 +19,7 @@ class Event:
 
     output: str
     serial: int  # unique within a run
-    kind: str  # one of EVENT_KINDS
+    kind: str  # a name in pipeline/event_kinds.py
     frame: int
     frames: int
     time: float

@@ -4,8 +4,8 @@ import numpy as np
 
 from streamqa.align.compare import distances, likeness
 from streamqa.align.fingerprint import Fingerprint
+from streamqa.align.space.view import SAME
 from streamqa.align.thumbnail import thumbnails
-from streamqa.align.view import SAME
 from streamqa.metrics.features import Features
 from streamqa.metrics.planes import Planes
 from streamqa.metrics.scoring import score_pair

@@ -1,7 +1,7 @@
 """How much of the two inputs was compared, and the warnings that follow from it."""
 
 from streamqa.align.decision import Decision
-from streamqa.align.timeline import Pick
+from streamqa.align.time.timeline import Pick
 from streamqa.pipeline.inputs.feed import Feed
 from streamqa.pipeline.inputs.packet_supply import FilePackets
 from streamqa.pipeline.notes import Notes

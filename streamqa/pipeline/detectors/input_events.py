@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from streamqa.align.events import Event, Place, Spell
 from streamqa.align.fingerprint import Fingerprint
-from streamqa.align.timeline import Track
+from streamqa.align.time.timeline import Track
 from streamqa.pipeline.inputs.fingerprinter import Origin
 
 _ERRORS_APART_SECONDS = 1.0  # closer ones are one event

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from streamqa.align.fingerprint import Fingerprint
-from streamqa.align.timeline import Interrupted
+from streamqa.align.time.timeline import Interrupted
 from streamqa.errors import StreamqaError
 from streamqa.media.decoder import Decoded, Decoder
 from streamqa.media.reader import Reader

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from streamqa.align.clock import Clock
 from streamqa.align.fingerprint import Fingerprint
 from streamqa.align.thumbnail import thumbnails
+from streamqa.align.time.clock import Clock
 from streamqa.media.container import check_picture_size
 from streamqa.media.decoder import Decoded
 from streamqa.media.fields import tagged_first_field

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from streamqa.align.region import Region
-from streamqa.align.timeline import Scan
+from streamqa.align.space.region import Region
+from streamqa.align.time.timeline import Scan
 from streamqa.media.picture import PictureFormat
 from streamqa.metrics.registry import downsample_factor
 from streamqa.pipeline.notes import Notes

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from streamqa.align.decision import Decision
 from streamqa.align.events import Place
-from streamqa.align.timeline import Pick
+from streamqa.align.time.timeline import Pick
 from streamqa.metrics.registry import METRICS
 from streamqa.metrics.scoring import score_pair
 from streamqa.pipeline.detectors.coverage import Coverage

@@ -5,12 +5,12 @@ import time
 from collections.abc import Iterator
 
 from streamqa.align.aligner import Aligner
-from streamqa.align.blind import BlindAligner
 from streamqa.align.compare import ALIKE
 from streamqa.align.decision import Decision
 from streamqa.align.events import REFERENCE, Event, Place
-from streamqa.align.lock import Seeker
-from streamqa.align.timeline import Interrupted, Timeline, Track
+from streamqa.align.fixed import FixedAligner
+from streamqa.align.time.lock import Seeker
+from streamqa.align.time.timeline import Interrupted, Timeline, Track
 from streamqa.errors import StreamqaError
 from streamqa.metrics.registry import check_size
 from streamqa.pipeline.detectors.coverage import Coverage, warn_of_flaws
@@ -40,7 +40,7 @@ class OutputPairer:
         self._tracks = Track(self._subscriptions[0]), Track(self._subscriptions[1])
         self.thinning = Thinning(*self._subscriptions)
         self._preparer = Preparer(*self._subscriptions, options.downsample, self.notes)
-        self._aligner: Aligner | BlindAligner | None = None
+        self._aligner: Aligner | FixedAligner | None = None
         self._coverage = Coverage()
         self._planner = Planner(options, self._preparer, self._coverage, self.thinning)
         self._picture_events = PictureEvents(REFERENCE), PictureEvents(name)
@@ -121,7 +121,7 @@ class OutputPairer:
             self.name, self.feeds[1].status(), aligned, self.thinning.delay if aligned else None, *self.notes.texts()
         )
 
-    def _choose_aligner(self) -> Aligner | BlindAligner:
+    def _choose_aligner(self) -> Aligner | FixedAligner:
         options, (reference, output) = self._options, self._tracks
         if not self._live:
             stills = [not Timeline(track).reach(1) for track in self._tracks]
@@ -132,13 +132,13 @@ class OutputPairer:
             if all(stills) and options.align == "auto":  # two pictures are compared, whatever they show
                 lock = Seeker(reference, output).assume(range(1), 0.0)
                 self._preparer.finds_region = lock.likeness >= ALIKE
-                return BlindAligner(self.name, reference, output, by_index=True, view=lock.view)
+                return FixedAligner(self.name, reference, output, by_index=True, view=lock.view)
         if options.align == "auto":
             return Aligner(self.name, reference, output, options.delay_limit)
         self._preparer.finds_region = False
-        return BlindAligner(self.name, reference, output, by_index=options.align == "index")
+        return FixedAligner(self.name, reference, output, by_index=options.align == "index")
 
-    def _keep_up(self, aligner: Aligner | BlindAligner) -> Iterator[Job | Event]:
+    def _keep_up(self, aligner: Aligner | FixedAligner) -> Iterator[Job | Event]:
         self.thinning.update()
         if not aligner.aligned:
             self.thinning.forget_delay()
@@ -179,7 +179,7 @@ class OutputPairer:
 
     def _warn_of_pairing(self) -> None:
         aligner, notes = self._aligner, self.notes
-        if isinstance(aligner, BlindAligner) and aligner.suspect_pairs:
+        if isinstance(aligner, FixedAligner) and aligner.suspect_pairs:
             if self._options.align == "auto":
                 notes.warn("the two pictures look unrelated")
             elif aligner.suspect_pairs > 0.02 * self._coverage.matched:

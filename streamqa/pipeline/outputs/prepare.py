@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import cast
 
 from streamqa.align.decision import Decision
-from streamqa.align.region import Rect, Region, find_region
-from streamqa.align.timeline import Pick
-from streamqa.align.view import View
+from streamqa.align.space.region import Rect, Region, find_region
+from streamqa.align.space.view import View
+from streamqa.align.time.timeline import Pick
 from streamqa.media.fields import Deinterlacer, field_matched
 from streamqa.media.picture import PictureFormat, cropped, default_matrix
 from streamqa.media.scale import scaled

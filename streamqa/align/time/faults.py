@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from streamqa.align.compare import change
 from streamqa.align.decision import Decision
 from streamqa.align.events import Event, Place, Spell
-from streamqa.align.path import Kind, Step
-from streamqa.align.tracker import Sighting, Tracker
+from streamqa.align.time.path import Kind, Step
+from streamqa.align.time.tracker import Sighting, Tracker
 
 FREEZE_SECONDS = 0.5
 _HOLE_SECONDS = 1.0  # a shorter gap in the timestamps is a variable frame rate

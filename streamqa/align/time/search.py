@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from streamqa.align.camera_move import CameraMove
 from streamqa.align.compare import ALIKE, change
-from streamqa.align.lock import PROBE_FRAMES, REACH_FRAMES, Lock, Seeker
-from streamqa.align.timeline import Timeline, Track
-from streamqa.align.tracker import Tracker
-from streamqa.align.view import SAME, View
+from streamqa.align.space.view import SAME, View
+from streamqa.align.time.camera_move import CameraMove
+from streamqa.align.time.lock import PROBE_FRAMES, REACH_FRAMES, Lock, Seeker
+from streamqa.align.time.timeline import Timeline, Track
+from streamqa.align.time.tracker import Tracker
 
 PROBE_SECONDS = 0.6  # between tries
 MARGIN_SECONDS = 4.0  # beyond the longest delay, for the two inputs to overlap

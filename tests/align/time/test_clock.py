@@ -1,6 +1,6 @@
 import pytest
 
-from streamqa.align.clock import Clock
+from streamqa.align.time.clock import Clock
 
 
 def times(stamps, rate=25.0, tick=1 / 90000, may_jump=True):

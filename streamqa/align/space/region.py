@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamqa.align.view import SAME, Span, View, solve_robustly
+from streamqa.align.space.view import SAME, Span, View, solve_robustly
 
 Rect = tuple[int, int, int, int]  # x, y, width, height
 

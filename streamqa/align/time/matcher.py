@@ -7,9 +7,9 @@ import numpy as np
 
 from streamqa.align.compare import ALIKE, FLOOR, PLAINLY_ALIKE, Grid, distances, likeness
 from streamqa.align.fingerprint import sketch_of
-from streamqa.align.noise import Errors, Noise
-from streamqa.align.timeline import Timeline
-from streamqa.align.view import SAME, View, error_of, guesses, refine
+from streamqa.align.space.view import SAME, View, error_of, guesses, refine
+from streamqa.align.time.noise import Errors, Noise
+from streamqa.align.time.timeline import Timeline
 
 AHEAD_FRAMES = 12  # compared at the first doubt; a longer drop is found by searching
 BEHIND_FRAMES = 4

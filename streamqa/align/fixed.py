@@ -3,11 +3,11 @@
 from streamqa.align.compare import ALIKE, FLOOR, distances, likeness
 from streamqa.align.decision import Decision
 from streamqa.align.events import Event, Place
-from streamqa.align.timeline import Timeline, Track
-from streamqa.align.view import SAME, View
+from streamqa.align.space.view import SAME, View
+from streamqa.align.time.timeline import Timeline, Track
 
 
-class BlindAligner:
+class FixedAligner:
     idle = False
 
     def __init__(self, name: str, reference: Track, output: Track, by_index: bool, view: View = SAME) -> None:

@@ -2,8 +2,8 @@
 
 from streamqa.align.compare import FLOOR, change, distance
 from streamqa.align.fingerprint import is_black
-from streamqa.align.lock import Lock
-from streamqa.align.timeline import Timeline
+from streamqa.align.time.lock import Lock
+from streamqa.align.time.timeline import Timeline
 
 _COPY_SHARE = 0.25  # of the motion that follows; copies differ a little, as an encoder refines them
 _BRIEF_SECONDS = 0.5  # in a still scene, a longer wait is more likely an output that starts first

@@ -8,9 +8,9 @@ import numpy as np
 
 from streamqa.align.compare import FLOOR, MOST_GRAIN, STARVED_ERROR, Grid, change, cost, moves_apart
 from streamqa.align.fingerprint import is_black
-from streamqa.align.noise import Errors, Noise
-from streamqa.align.path import HOLD_TOLL, PENALTY, Evidence
-from streamqa.align.timeline import Timeline
+from streamqa.align.time.noise import Errors, Noise
+from streamqa.align.time.path import HOLD_TOLL, PENALTY, Evidence
+from streamqa.align.time.timeline import Timeline
 
 _BLACK_ERROR = 40.0  # squared levels by which the reference must differ from black
 _ALIEN_VOTE = 0.55 * PENALTY  # so that it takes three such frames in a row; fewer are damage, and get their score

@@ -5,15 +5,15 @@ from collections import deque
 from dataclasses import dataclass
 
 from streamqa.align.compare import ALIKE, cost
-from streamqa.align.evidence import Weigher
 from streamqa.align.fingerprint import is_black
-from streamqa.align.lock import Lock
-from streamqa.align.matcher import BEHIND_FRAMES, Matcher
-from streamqa.align.noise import Errors, Noise
-from streamqa.align.padding import padded_items
-from streamqa.align.path import PENALTY, Kind, Path, Step
-from streamqa.align.timeline import Timeline, Track
-from streamqa.align.view import SAME, View
+from streamqa.align.space.view import SAME, View
+from streamqa.align.time.evidence import Weigher
+from streamqa.align.time.lock import Lock
+from streamqa.align.time.matcher import BEHIND_FRAMES, Matcher
+from streamqa.align.time.noise import Errors, Noise
+from streamqa.align.time.padding import padded_items
+from streamqa.align.time.path import PENALTY, Kind, Path, Step
+from streamqa.align.time.timeline import Timeline, Track
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,9 +7,9 @@ import numpy as np
 
 from streamqa.align.compare import ALIKE, FLOOR, PLAINLY_ALIKE, STARVED_ERROR, distances, likeness, moves_apart
 from streamqa.align.fingerprint import Fingerprint, sketch_of
-from streamqa.align.scans import scan_choices
-from streamqa.align.timeline import WHOLE, Scan, Timeline, Track
-from streamqa.align.view import SAME, Sample, View, error_of, guesses, refine, unbent
+from streamqa.align.space.view import SAME, Sample, View, error_of, guesses, refine, unbent
+from streamqa.align.time.scans import scan_choices
+from streamqa.align.time.timeline import WHOLE, Scan, Timeline, Track
 
 PROBE_FRAMES = 16
 REACH_FRAMES = 12  # either side of a delay, over which its sharpness is judged

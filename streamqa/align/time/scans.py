@@ -1,7 +1,7 @@
 """The ways in which two inputs' fields may correspond. Tags are often wrong, so they only set the odds."""
 
 from streamqa.align.fingerprint import Fingerprint
-from streamqa.align.timeline import WHOLE, Scan
+from streamqa.align.time.timeline import WHOLE, Scan
 
 Choice = tuple[tuple[Scan, Scan], float]  # the reference's and the output's scan, and the cost of believing them
 

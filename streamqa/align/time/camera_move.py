@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 from streamqa.align.compare import ALIKE, FLOOR, cost
 from streamqa.align.fingerprint import Fingerprint
-from streamqa.align.lock import Lock, Seeker
-from streamqa.align.region import Region, best_region
-from streamqa.align.timeline import WHOLE, Timeline, Track
-from streamqa.align.view import SAME, Sample, View, error_of, guesses, refine
+from streamqa.align.space.region import Region, best_region
+from streamqa.align.space.view import SAME, Sample, View, error_of, guesses, refine
+from streamqa.align.time.lock import Lock, Seeker
+from streamqa.align.time.timeline import WHOLE, Timeline, Track
 
 _MOST_STEPS = 30  # reference frames either way
 _TELLING_STEPS = 3

@@ -11,7 +11,7 @@ from itertools import count
 from operator import attrgetter
 from typing import NamedTuple
 
-from streamqa.align.timeline import Timeline
+from streamqa.align.time.timeline import Timeline
 
 # In units of `compare.cost`. Tuned on the tuning clips of benchmarks/pairing.py, from x264 CRF 18 to 46.
 PENALTY = 1.2

@@ -1,0 +1,1 @@
+"""Where the reference lies in the output: crop, shift, scale and overlays."""
