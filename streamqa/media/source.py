@@ -25,6 +25,7 @@ class Source:
     program: int | None = None
     pid: int | None = None
     stream: int | None = None  # as FFmpeg numbers them, audio included
+    audio: int | str | None = None  # a sound track, by its number among them or by its language
     size: tuple[int, int] | None = None
     pix_fmt: str | None = None
     rate: Fraction | None = None
@@ -118,6 +119,10 @@ def _number(text: str, least: int = 0) -> int:
     return number
 
 
+def _sound_track(text: str) -> int | str:
+    return text if re.fullmatch(r"[a-z]{2,3}(-[a-z0-9]{2,8})*", text) else _number(text)
+
+
 def _size(text: str) -> tuple[int, int]:
     width, height = text.split("x")
     return _number(width, 1), _number(height, 1)
@@ -146,6 +151,7 @@ _PARSERS: dict[str, tuple[Callable[[str], Any], str]] = {
     "program": (_number, "a programme number"),
     "pid": (_number, "a number such as 256 or 0x100"),
     "stream": (_number, "a stream number from 0"),
+    "audio": (_sound_track, "a sound track's number from 0, or a language such as eng"),
     "size": (_size, "WIDTHxHEIGHT"),
     "pix_fmt": (_pixel_format, "a pixel format such as yuv420p"),
     "rate": (_rate, "a frame rate up to 1000, such as 50 or 30000/1001"),

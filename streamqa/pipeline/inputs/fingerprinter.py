@@ -31,6 +31,7 @@ class Origin:
     coded_bytes: int
     error: bool
     codec: str
+    stamp: float | None  # the packet's own timestamp in seconds, on the clock that the input's sound shares
 
 
 @dataclass(slots=True, eq=False)
@@ -62,7 +63,8 @@ class Fingerprinter:
         if decoded.keyframe or not self._entries:
             self._entries = (packet.serial, *self._entries[:1])
         stamp = None if packet.pts is None else packet.pts * format.time_base.numerator / format.time_base.denominator
-        time = self._clock.tick(None if format.stamps_in_decoding_order else stamp, packet.arrival)
+        stamp = None if format.stamps_in_decoding_order else stamp
+        time = self._clock.tick(stamp, packet.arrival)
         planes = planes_of(decoded.frame, picture_format)
         interlaced = decoded.frame.interlaced_frame and not picture_format.orientation.transpose
         if interlaced and (decoded.keyframe or self._first_field is None):
@@ -86,6 +88,7 @@ class Fingerprinter:
                 packet.size,
                 decoded.error,
                 format.codec,
+                stamp,
             ),
         )
         self.frames += 1
