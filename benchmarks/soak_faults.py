@@ -168,7 +168,7 @@ def reload_is_refused(watch, chance):
 
 def clients_stall(watch, chance):
     address = (HOST, int(watch.plant.daemon.address.rpartition(":")[2]))
-    stalls = [b"", b"GET /metr", b"GET /api/channels HTTP/1.1\r\n\r\n"]
+    stalls = [b"", b"GET /metr", b"GET /api/channels HTTP/1.1\r\nHost: a\r\n\r\n"]
     descriptors = watch.supervisor.num_fds
     with ExitStack() as clients:
         for _ in range(400):

@@ -6,8 +6,6 @@ import time
 from dataclasses import replace
 from typing import Self
 
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
-
 from streamqa.daemon.config.address import Address
 from streamqa.daemon.config.model import ChannelConfig, Config
 from streamqa.daemon.config.shard import Shard
@@ -16,7 +14,7 @@ from streamqa.daemon.supervision.record import ChannelRecord
 from streamqa.daemon.supervision.supervisor import STOP_SECONDS, Supervisor
 from streamqa.daemon.web.handlers import Handler, Request, Response, json_response, not_found
 from streamqa.daemon.web.overview import Json, Overview
-from streamqa.daemon.web.prometheus import exposition
+from streamqa.daemon.web.prometheus import Exporter
 from streamqa.daemon.web.server import Server
 from streamqa.daemon.web.status_page import routes as page_routes
 from streamqa.errors import StreamqaError
@@ -47,8 +45,6 @@ class Daemon:
         self._shard = shard
         self._supervisors: dict[str, Supervisor] = {}
         self._swapping = threading.Lock()  # keeps the two above in step
-        self._process_series = CollectorRegistry()
-        ProcessCollector(registry=self._process_series)
 
     def __enter__(self) -> Self:
         channels = assigned_channels(self._config, self._shard)
@@ -144,15 +140,11 @@ class Daemon:
         return {
             **page_routes(),
             **self._incidents.routes(),
-            "/metrics": self._get_metrics,
+            "/metrics": Exporter(self.overview).scrape,
             "/healthz": self._get_health,
             "/api/channels": self._get_channels,
             "/thumbnail": self._get_thumbnail,
         }
-
-    def _get_metrics(self, _: Request) -> Response:
-        body = exposition(self.overview()) + generate_latest(self._process_series)
-        return Response(body, "text/plain; version=0.0.4; charset=utf-8")
 
     def _get_health(self, _: Request) -> Response:
         return Response(b"ok\n") if self.is_healthy() else Response(b"the supervisor is stuck\n", status=503)

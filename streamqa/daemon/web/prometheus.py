@@ -1,149 +1,67 @@
-"""Every Prometheus series, made afresh for each scrape so that none outlives what it measured."""
+"""`/metrics`, written by prometheus-client in the format that the client asks for.
 
-import math
-import platform
-from collections.abc import Iterator
+The library spends nearly all of its time on names and labels, which took 150 ms for 50 channels. So it writes each
+series once, and later scrapes reuse that line with the new value.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import product
 
-from streamqa.daemon.channel.aggregator import INPUT_COUNTERS
-from streamqa.daemon.supervision.record import ChannelView
+from prometheus_client import Metric, ProcessCollector
+from prometheus_client.exposition import choose_encoder
+from prometheus_client.registry import Collector
+
+from streamqa.daemon.web.handlers import Request, Response
 from streamqa.daemon.web.overview import Overview
-from streamqa.metrics.registry import METRICS
-from streamqa.pipeline.event_kinds import EVENT_KINDS
-from streamqa.pipeline.results import STATUSES, OutputStatus
-from streamqa.version import __version__
+from streamqa.daemon.web.series import HISTOGRAM, SERIES, Key, current_series
 
-# By name, less `streamqa_`: the labels and the help. A name that ends in `_total` is a counter.
-SERIES = {
-    "score": ("channel output metric stat", "Score over the window. Absent when the window holds no scored frame."),
-    "frame_score": ("channel output metric", "Score of every scored frame."),
-    "score_threshold": ("channel metric better", "The channel's dip_threshold, and whether higher or lower is better."),
-    "score_difference": ("channel output baseline metric", "Mean of output minus baseline on the same frames."),
-    "win_ratio": ("channel output baseline metric", "Share of the same frames on which the output beat the baseline."),
-    "aligned": ("channel output", "1 while the output is locked to the reference."),
-    "delay_seconds": ("channel output", "A picture's arrival in the output minus its arrival in the reference."),
-    "frames_total": ("channel output status", "Output frames by status, and reference frames that were dropped."),
-    "frames_skipped_total": ("channel output", "Matched frames left unscored because the machine fell behind."),
-    "events_total": ("channel output kind", "Events, counted when they start."),
-    "event_active": ("channel output kind", "1 while an event of this kind goes on."),
-    "input_up": ("channel input", "1 while video arrives."),
-    "input_bytes_total": ("channel input", "Bytes of coded video read."),
-    "input_frames_total": ("channel input", "Frames read."),
-    "input_errors_total": ("channel input", "Errors in reading or decoding."),
-    "input_reconnects_total": ("channel input", "Times that the input was opened again."),
-    "input_black": ("channel input", "1 while the input itself is black."),
-    "input_still": ("channel input", "1 while the input itself does not move."),
-    "lag_seconds": ("channel", "How far the analysis runs behind the inputs."),
-    "overloaded": ("channel", "1 while even decoding cannot keep up."),
-    "channel_up": ("channel", "1 while the channel's process runs and reports."),
-    "channel_restarts_total": ("channel", "Times that the channel's process died or hung and was started again."),
-    "channel_cpu_seconds_total": ("channel", "CPU time used by the channel's processes."),
-    "channel_memory_bytes": ("channel", "Resident memory of the channel's process."),
-    "channel_assigned": (
-        "channel",
-        "For each channel in the configuration: 1 if this daemon's shard holds it, else 0.",
-    ),
-    "storage_ok": ("", "1 while incidents can be stored. Absent without state_dir."),
-    "config_last_reload_successful": ("", "0 if the last reload was refused and the old configuration still runs."),
-    "build_info": ("version python", "Always 1."),
-}
-HISTOGRAM = "frame_score"
-_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
-
-Sample = tuple[str, tuple[str, ...], float]  # name, label values, value
+_MOST_FORMATS = 4
 
 
-def exposition(overview: Overview) -> bytes:
-    """Prometheus's text format.
+@dataclass(frozen=True)
+class SeriesCollector(Collector):
+    series: dict[str, dict[Key, float]]  # by their name in SERIES
 
-    Written here because a scrape competes with the channels for the CPU, and prometheus-client, which escapes every
-    label of every sample anew, takes several times as long.
-    """
-    lines: dict[str, list[str]] = {name: [] for name in SERIES}
-    for name, labels, value in _daemon_samples(overview):
-        lines[name].append(f"{_series(name, labels)} {float(value)}\n")
-    for view in overview.channels:
-        for name, labels, value in _channel_samples(view):
-            lines[name].append(f"{_series(name, (view.config.name, *labels))} {float(value)}\n")
-        lines[HISTOGRAM].extend(_histogram_lines(view))
-    return "".join(_heading(name) + "".join(samples) for name, samples in lines.items() if samples).encode()
-
-
-def _heading(name: str) -> str:
-    kind = "histogram" if name == HISTOGRAM else "counter" if name.endswith("_total") else "gauge"
-    return f"# HELP streamqa_{name} {SERIES[name][1]}\n# TYPE streamqa_{name} {kind}\n"
+    def collect(self) -> Iterator[Metric]:
+        for name, samples in self.series.items():
+            labels, help = SERIES[name]
+            kind = "histogram" if name == HISTOGRAM else "counter" if name.endswith("_total") else "gauge"
+            family = Metric(f"streamqa_{name.removesuffix('_total')}", help, kind)
+            for (suffix, values), value in samples.items():
+                names = [*labels.split(), "le"] if suffix == "_bucket" else labels.split()
+                family.add_sample(f"streamqa_{name}{suffix}", dict(zip(names, values, strict=True)), value)
+            yield family
 
 
-@lru_cache(maxsize=100_000)
-def _series(name: str, values: tuple[str, ...], suffix: str = "", bound: float | None = None) -> str:
-    labels = [
-        f'{label}="{value.translate(_ESCAPES)}"' for label, value in zip(SERIES[name][0].split(), values, strict=True)
-    ]
-    if bound is not None:
-        labels.append(f'le="{"+Inf" if bound == math.inf else bound}"')
-    return f"streamqa_{name}{suffix}{{{','.join(labels)}}}" if labels else f"streamqa_{name}"
+@dataclass(frozen=True)
+class _FamilyText:
+    heading: str = ""
+    lines: dict[Key, str] = field(default_factory=dict)  # without their values
 
 
-def _histogram_lines(view: ChannelView) -> Iterator[str]:
-    for output, metric in product(view.config.outputs, view.config.options.metrics):
-        labels, count = (view.config.name, output, metric), 0
-        for index, bound in enumerate((*METRICS[metric].buckets, math.inf)):
-            count += view.totals.get(("bucket", output, metric, index), 0)
-            yield f"{_series(HISTOGRAM, labels, '_bucket', bound)} {count}\n"
-        yield f"{_series(HISTOGRAM, labels, '_count')} {count}\n"
-        yield f"{_series(HISTOGRAM, labels, '_sum')} {view.totals['score_sum', output, metric]}\n"
+class Exporter:
+    def __init__(self, overview: Callable[[], Overview]) -> None:
+        self._overview = overview
+        self._process = ProcessCollector(registry=None)
+        self._texts_in: Callable[[str], dict[str, _FamilyText]] = lru_cache(_MOST_FORMATS)(lambda content_type: {})
+
+    def scrape(self, request: Request) -> Response:
+        encode, content_type = choose_encoder(request.headers.get("Accept", ""))
+        texts, parts = self._texts_in(content_type), []
+        for name, samples in current_series(self._overview()).items():
+            text = texts.get(name, _FamilyText())
+            if samples.keys() != text.lines.keys():
+                text = texts[name] = _updated(text, name, samples, encode)
+            parts += [text.heading, *(f"{text.lines[key]} {float(value)}\n" for key, value in samples.items())]
+        return Response("".join(parts).encode() + encode(self._process), content_type)  # this ends with any `# EOF`
 
 
-def _daemon_samples(overview: Overview) -> Iterator[Sample]:
-    yield "build_info", (__version__, platform.python_version()), 1
-    yield "config_last_reload_successful", (), overview.reload_ok
-    if overview.config.storage:
-        yield "storage_ok", (), not overview.storage_problem
-    watched = {view.config.name for view in overview.channels}
-    for channel in overview.config.channels:
-        yield "channel_assigned", (channel.name,), channel.name in watched
-
-
-def _channel_samples(view: ChannelView) -> Iterator[Sample]:
-    snapshot, options = view.snapshot, view.config.options
-    yield "channel_up", (), view.running
-    yield "channel_restarts_total", (), view.totals[("restarts",)]
-    yield "channel_cpu_seconds_total", (), view.totals[("cpu_seconds",)]
-    yield "overloaded", (), snapshot.status.overloaded
-    if view.running:
-        yield "lag_seconds", (), snapshot.status.lag
-    if snapshot.memory_bytes is not None:
-        yield "channel_memory_bytes", (), snapshot.memory_bytes
-    if options.dip_threshold is not None:
-        better = "higher" if METRICS[options.metrics[0]].higher_is_better else "lower"
-        yield "score_threshold", (options.metrics[0], better), options.dip_threshold
-    for name, state in view.inputs.items():
-        yield "input_up", (name,), state.up
-        yield "input_black", (name,), state.up and state.black
-        yield "input_still", (name,), state.up and state.still
-        for counter in INPUT_COUNTERS:
-            yield f"input_{counter}_total", (name,), view.totals[f"input_{counter}", name]
-    for output in snapshot.status.outputs:
-        yield from _output_samples(view, output)
-    for difference in snapshot.comparisons:
-        labels = (difference.output, difference.baseline, difference.metric)
-        yield "score_difference", labels, difference.mean_difference
-        yield "win_ratio", labels, difference.win_ratio
-
-
-def _output_samples(view: ChannelView, output: OutputStatus) -> Iterator[Sample]:
-    name = output.name
-    yield "aligned", (name,), output.aligned
-    if output.aligned and output.delay is not None:
-        yield "delay_seconds", (name,), output.delay
-    for metric, statistics in view.snapshot.scores.get(name, {}).items():
-        for stat in ("mean", "min", "p5"):
-            yield "score", (name, metric, stat), getattr(statistics, stat)
-    for status in (*STATUSES, "dropped"):
-        yield "frames_total", (name, status), view.totals["frames", name, status]
-    yield "frames_skipped_total", (name,), view.totals["skipped", name]
-    active = {event.kind for event in view.snapshot.active_events if event.output == name}
-    for kind in EVENT_KINDS:
-        yield "events_total", (name, kind), view.totals["events", name, kind]
-        yield "event_active", (name, kind), kind in active
+def _updated(text: _FamilyText, name: str, keys: Iterable[Key], encode: Callable[[Collector], bytes]) -> _FamilyText:
+    """With a line for each of the keys, and no others."""
+    new = {key: 0.0 for key in keys if key not in text.lines}
+    written = encode(SeriesCollector({name: new})).decode().removesuffix("# EOF\n").split("\n")[:-1]
+    heading = "".join(f"{line}\n" for line in written if line.startswith("#"))
+    new_lines = (line.rpartition(" ")[0] for line in written if not line.startswith("#"))
+    lines = text.lines | dict(zip(new, new_lines, strict=True))
+    return _FamilyText(heading, {key: lines[key] for key in keys})

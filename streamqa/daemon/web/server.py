@@ -1,13 +1,7 @@
-"""A read-only HTTP server that stalled clients can neither block nor use up.
-
-A connection costs no thread, and when they are all taken the one that has been idle longest makes way. The standard
-library's servers give each client a thread for as long as it likes, and stop accepting at their limit.
-"""
+"""The read-only HTTP server: aiohttp on a thread of its own, with the handlers on thread pools."""
 
 import asyncio
-import contextlib
 import gzip
-import http.client
 import io
 import logging
 import re
@@ -15,94 +9,38 @@ import socket
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from http import HTTPStatus
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from urllib.parse import parse_qsl, unquote, urlsplit
+from typing import BinaryIO, cast
+from urllib.parse import parse_qsl, unquote
+
+from aiohttp import web
 
 from streamqa.daemon.config.address import Address
+from streamqa.daemon.web.connections import MAX_HEAD_BYTES, VITAL_PATHS, Connection
 from streamqa.daemon.web.handlers import Handler, Request, Response, find_handler, not_found
 
-MAX_CONNECTIONS = 256
-MAX_WAITING = 192
-MAX_HEAD_BYTES = 32 * 1024
-PATIENCE_SECONDS = 30.0  # for a whole request to come, or for one chunk of a response to be taken
-CHUNK_BYTES = 64 * 1024
-VITAL_PATHS = ("/metrics", "/healthz")  # these have their own threads, so a slow disk cannot hold up a scrape
+_TICK_SECONDS = 0.1
+_CHUNK_BYTES = 64 * 1024
+_LEAST_GZIP_BYTES = 1024
+_ACCEPTED_AT_ONCE = 64  # a larger burst of clients could push out its own members before they are read
+_HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", "Server": "streamqa"}
+_TEXT_TYPES = ("text/", "application/json", "application/openmetrics-text")
+_ACCEPTS_GZIP = re.compile(r"gzip(?!\s*;\s*q=0(\.0*)?\s*(,|$))")
 
 log = logging.getLogger("streamqa.daemon")
 
 
-@dataclass(frozen=True)
-class _Head:
-    method: str
-    request: Request
-    headers: http.client.HTTPMessage
-    keep_alive: bool
-
-
-def _parse_head(raw: bytes) -> _Head:
-    line, _, rest = raw.lstrip(b"\r\n").partition(b"\r\n")
-    method, target, version = line.decode().split(" ")
-    if not version.startswith("HTTP/1."):
-        raise ValueError(version)
-    headers = http.client.parse_headers(io.BytesIO(rest))
-    url = urlsplit(target)
-    has_body = "Transfer-Encoding" in headers or headers.get("Content-Length", "0") != "0"
-    keep_alive = version == "HTTP/1.1" and headers.get("Connection", "").lower() != "close" and not has_body
-    return _Head(method, Request(unquote(url.path), dict(parse_qsl(url.query))), headers, keep_alive)
-
-
-def _respond(handler: Handler, head: _Head) -> Response:
-    try:
-        response = handler(head.request)
-    except Exception as error:
-        log.error("could not answer %r: %r", head.request.path, error)
-        return Response(b"internal error\n", status=500)
-    is_text = response.content_type.startswith(("text/", "application/json", "application/javascript"))
-    accepted = re.search(r"gzip(?!\s*;\s*q=0(\.0*)?\s*(,|$))", head.headers.get("Accept-Encoding", ""))
-    if is_text and accepted and isinstance(response.body, bytes) and len(response.body) > 1024:
-        headers = {**response.headers, "Content-Encoding": "gzip", "Vary": "Accept-Encoding"}
-        return replace(response, body=gzip.compress(response.body, 1), headers=headers)
-    return response
-
-
-def _choose_range(response: Response, asked: str, size: int) -> tuple[Response, range]:
-    """The part of a file to send. Anything but one range gets the whole, as HTTP allows."""
-    headers = {**response.headers, "Accept-Ranges": "bytes"}
-    found = re.fullmatch(r"bytes=([0-9]{0,18})-([0-9]{0,18})", asked)
-    if not found or not any(found.groups()):
-        return replace(response, headers=headers), range(size)
-    first, last = found.groups()
-    part = range(size)[int(first) : int(last or size) + 1] if first else range(max(size - int(last), 0), size)
-    headers["Content-Range"] = f"bytes {part.start}-{part.stop - 1}/{size}" if part else f"bytes */{size}"
-    return replace(response, status=206 if part else 416, headers=headers), part
-
-
-def _format_head(response: Response, length: int, keep_alive: bool) -> bytes:
-    headers = {
-        "Content-Type": response.content_type,
-        "Content-Length": str(length),
-        "Cache-Control": "no-store",
-        "X-Content-Type-Options": "nosniff",
-        "Connection": "keep-alive" if keep_alive else "close",
-        **response.headers,
-    }
-    lines = [f"{name}: {' '.join(value.splitlines())}" for name, value in headers.items()]
-    return "\r\n".join([f"HTTP/1.1 {response.status} {HTTPStatus(response.status).phrase}", *lines, "", ""]).encode()
-
-
 class Server:
-    """Serves `routes`, which may be replaced at any time, from a thread of its own until `close`."""
+    """Serves `routes`, which may be replaced at any time, until `close`."""
 
     def __init__(self, address: Address, routes: dict[str, Handler]) -> None:
         listener = address.listen()
         self.address = replace(address, port=listener.getsockname()[1])
         self.routes = routes
         self.last_turn = time.monotonic()  # shows that the event loop is alive
-        self._clients: dict[asyncio.StreamWriter, asyncio.Task] = {}  # the longest idle comes first
-        self._waiting: dict[asyncio.StreamWriter, str] = {}  # for us to answer, with the path; oldest first
-        self._vital_pool = ThreadPoolExecutor(2, "http-vital")
+        self._vital_pool = ThreadPoolExecutor(2, "http-vital")  # so that a slow disk cannot hold up a scrape
         self._pool = ThreadPoolExecutor(4, "http")
         self._closing = threading.Event()
         self._thread = threading.Thread(target=lambda: asyncio.run(self._serve(listener)), name="http", daemon=True)
@@ -115,88 +53,100 @@ class Server:
             pool.shutdown(wait=False, cancel_futures=True)
 
     async def _serve(self, listener: socket.socket) -> None:
-        # asyncio accepts a whole backlog at a time, so a larger one would let a burst push out its own members.
-        server = await asyncio.start_server(self._attend, sock=listener, limit=MAX_HEAD_BYTES, backlog=64)
+        http = web.Server(self._handle, handler_cancellation=True)
+        connections: set[Connection] = set()
+        server = await asyncio.get_running_loop().create_server(
+            lambda: Connection(http, connections), sock=listener, backlog=_ACCEPTED_AT_ONCE
+        )
         listener.listen(socket.SOMAXCONN)
         while not self._closing.is_set():
             self.last_turn = time.monotonic()
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(_TICK_SECONDS)
+            for connection in list(connections):
+                connection.close_if_done(idle_since=self.last_turn)
         server.close()
+        for connection in list(connections):
+            connection.drop()
 
-    async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        if len(self._clients) >= MAX_CONNECTIONS:
-            self._make_way()
-        self._clients[writer] = asyncio.current_task()  # type: ignore[assignment]
-        writer.transport.set_write_buffer_limits(0)  # so that a drained response has wholly left for the kernel
+    async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
+        connection = cast(Connection, request.protocol)
+        path = connection.waits_for = unquote(request.rel_url.raw_path)
+        connection.last_progress = time.monotonic()
         try:
-            with contextlib.suppress(OSError, EOFError, asyncio.CancelledError):
-                while await self._exchange(reader, writer):
-                    pass
+            response = await self._answer(request, path)
+            connection.waits_for, connection.sending = None, True
+            if isinstance(response.body, Path):
+                return await self._send_file(request, response, response.body)
+            return await self._send(request, response, response.body, range(len(response.body)))
         finally:
-            self._clients.pop(writer, None)
-            writer.transport.abort()
+            connection.waits_for, connection.sending = None, False
 
-    def _make_way(self) -> None:
-        """A client that waits for its answer is not idle. If most wait, the newest goes, but not a scrape."""
-        if len(self._waiting) < MAX_WAITING:
-            writer = next(writer for writer in self._clients if writer not in self._waiting)
-        else:
-            writer = min(reversed(self._waiting), key=lambda writer: self._waiting[writer] in VITAL_PATHS)
-            del self._waiting[writer]
-        self._clients.pop(writer).cancel()
-
-    async def _exchange(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> bool:
-        """Answer one request, and say whether another may follow."""
-        try:
-            async with asyncio.timeout(PATIENCE_SECONDS):
-                head = _parse_head(await reader.readuntil(b"\r\n\r\n"))
-        except (ValueError, asyncio.LimitOverrunError, http.client.HTTPException):
-            await self._write(writer, _format_head(Response(b"", status=400), 0, keep_alive=False))
-            return False
-        if writer not in self._clients:  # it made way just as its request came
-            return False
-        self._waiting[writer] = head.request.path
-        try:
-            response = await self._answer(head)
-        finally:
-            self._waiting.pop(writer, None)
-        if isinstance(response.body, Path):
-            await self._send_file(writer, head, response, response.body)
-        else:
-            await self._send_bytes(writer, head, response, response.body)
-        return head.keep_alive
-
-    async def _answer(self, head: _Head) -> Response:
-        if head.method not in ("GET", "HEAD"):
+    async def _answer(self, request: web.BaseRequest, path: str) -> Response:
+        if sum(len(name) + len(value) for name, value in request.raw_headers) > MAX_HEAD_BYTES:
+            return Response(b"the headers are too long\n", status=400)
+        if request.method not in ("GET", "HEAD"):
             return Response(b"read-only\n", status=405, headers={"Allow": "GET, HEAD"})
-        handler = find_handler(self.routes, head.request.path)
+        handler = find_handler(self.routes, path)
         if handler is None:
             return not_found()
-        pool = self._vital_pool if head.request.path in VITAL_PATHS else self._pool
-        return await asyncio.wrap_future(pool.submit(_respond, handler, head))
+        pool = self._vital_pool if path in VITAL_PATHS else self._pool
+        asked = Request(path, dict(parse_qsl(request.rel_url.raw_query_string)), request.headers)
+        return await asyncio.wrap_future(pool.submit(_respond, handler, asked))
 
-    async def _send_bytes(self, writer: asyncio.StreamWriter, head: _Head, response: Response, body: bytes) -> None:
-        data = _format_head(response, len(body), head.keep_alive) + (b"" if head.method == "HEAD" else body)
-        for start in range(0, len(data), CHUNK_BYTES):
-            await self._write(writer, data[start : start + CHUNK_BYTES])
-
-    async def _send_file(self, writer: asyncio.StreamWriter, head: _Head, response: Response, path: Path) -> None:
+    async def _send_file(self, request: web.BaseRequest, response: Response, path: Path) -> web.StreamResponse:
+        """Not with aiohttp's FileResponse, whose sendfile would stop every client while a slow disk answers."""
         try:
             file = await asyncio.wrap_future(self._pool.submit(path.open, "rb", 0))
         except OSError:
-            return await self._send_bytes(writer, head, not_found(), b"not found\n")
+            return await self._send(request, not_found(), b"", range(0))
         with file:
-            response, part = _choose_range(response, head.headers.get("Range", ""), file.seek(0, io.SEEK_END))
-            await self._write(writer, _format_head(response, len(part), head.keep_alive))
+            response, part = _choose_range(request, response, file.seek(0, io.SEEK_END))
             file.seek(part.start)
-            for start in () if head.method == "HEAD" else part[::CHUNK_BYTES]:
-                chunk = await asyncio.wrap_future(self._pool.submit(file.read, min(CHUNK_BYTES, part.stop - start)))
-                await self._write(writer, chunk)
+            return await self._send(request, response, file, part)
 
-    async def _write(self, writer: asyncio.StreamWriter, data: bytes) -> None:
-        """Send `data`, and count that as a sign of life."""
-        if writer in self._clients:
-            self._clients[writer] = self._clients.pop(writer)
-        writer.write(data)
-        async with asyncio.timeout(PATIENCE_SECONDS):
-            await writer.drain()
+    async def _send(
+        self, request: web.BaseRequest, response: Response, body: bytes | BinaryIO, part: range
+    ) -> web.StreamResponse:
+        """In chunks, so that a slow client can be told from a stalled one."""
+        connection = cast(Connection, request.protocol)
+        headers = {**_HEADERS, "Content-Type": response.content_type, **response.headers}
+        stream = web.StreamResponse(status=response.status, headers=headers)
+        stream.content_length, connection.last_progress = len(part), time.monotonic()
+        with suppress(OSError):
+            await stream.prepare(request)
+            for start in () if request.method == "HEAD" else part[::_CHUNK_BYTES]:
+                size = min(_CHUNK_BYTES, part.stop - start)
+                if isinstance(body, bytes):
+                    await stream.write(body[start : start + size])
+                else:
+                    await stream.write(await asyncio.wrap_future(self._pool.submit(body.read, size)))
+                connection.last_progress = time.monotonic()
+            return stream
+        connection.drop()  # the client has gone, or the disk failed in the middle of a file
+        return stream
+
+
+def _respond(handler: Handler, request: Request) -> Response:
+    try:
+        response = handler(request)
+    except Exception as error:
+        log.error("could not answer %r: %r", request.path, error)
+        return Response(b"internal error\n", status=500)
+    wanted = response.content_type.startswith(_TEXT_TYPES) and _ACCEPTS_GZIP.search(
+        request.headers.get("Accept-Encoding", "")
+    )
+    if wanted and isinstance(response.body, bytes) and len(response.body) > _LEAST_GZIP_BYTES:
+        headers = {**response.headers, "Content-Encoding": "gzip", "Vary": "Accept-Encoding"}
+        return replace(response, body=gzip.compress(response.body, 1), headers=headers)
+    return response
+
+
+def _choose_range(request: web.BaseRequest, response: Response, size: int) -> tuple[Response, range]:
+    """The part of a file to send. Anything but one range gets the whole, as HTTP allows."""
+    headers = {**response.headers, "Accept-Ranges": "bytes"}
+    with suppress(ValueError):
+        if "Range" in request.headers:
+            part = range(size)[request.http_range]
+            headers["Content-Range"] = f"bytes {part.start}-{part.stop - 1}/{size}" if part else f"bytes */{size}"
+            return replace(response, status=206 if part else 416, headers=headers), part
+    return replace(response, headers=headers), range(size)

@@ -5,13 +5,17 @@ import subprocess
 from dataclasses import replace
 
 import pytest
+from prometheus_client import generate_latest
+from prometheus_client.openmetrics.parser import text_string_to_metric_families
 
 from streamqa.daemon.channel.aggregator import Aggregator
 from streamqa.daemon.config.model import Storage
 from streamqa.daemon.supervision.change_log import ChangeLog
 from streamqa.daemon.supervision.record import ChannelRecord
+from streamqa.daemon.web.handlers import Request
 from streamqa.daemon.web.overview import Overview
-from streamqa.daemon.web.prometheus import SERIES, exposition
+from streamqa.daemon.web.prometheus import Exporter, SeriesCollector
+from streamqa.daemon.web.series import SERIES, current_series
 from streamqa.pipeline.event_kinds import EVENT_KINDS
 from streamqa.pipeline.results import Event
 from tests.daemon.running import ROOT, Samples, debian_tool
@@ -26,6 +30,7 @@ class Chain:
         self.config = replace(two_outputs(dip_threshold=0.5), storage=Storage(ROOT, 1, 1))
         self.record = ChannelRecord(self.config.channels[0], self.clock)
         self.changes = ChangeLog("news", self.clock)
+        self.exporter = Exporter(self.overview)
         self.start_process()
 
     def start_process(self):
@@ -41,7 +46,7 @@ class Chain:
         return Overview(self.config, None, (self.record.view(),), True, "")
 
     def scrape(self):
-        return Samples(exposition(self.overview()).decode())
+        return Samples(self.exporter.scrape(Request("/metrics")).body.decode())
 
 
 @pytest.fixture
@@ -63,6 +68,28 @@ def test_every_series_is_served_documented_and_well_formed(chain):
     assert [name for name in SERIES if f"# TYPE streamqa_{name} " not in text or f"`{name}`" not in page] == []
     done = subprocess.run([debian_tool("promtool"), "check", "metrics"], input=text, text=True, capture_output=True)
     assert (done.returncode, done.stdout + done.stderr) == (0, "")
+
+
+def test_openmetrics_is_served_on_request_with_the_same_samples(chain):
+    chain.report(frame("a", 0), frame("b", 0))
+    accept = "application/openmetrics-text;version=1.0.0,text/plain;version=0.0.4;q=0.5"
+    response = chain.exporter.scrape(Request("/metrics", headers={"Accept": accept}))
+    assert response.content_type.startswith("application/openmetrics-text; version=1.0.0")
+    strictly_read = [
+        sample for family in text_string_to_metric_families(response.body.decode()) for sample in family.samples
+    ]
+    ours, plain = (
+        [s[:3] for s in each if s.name.startswith("streamqa_")] for each in (strictly_read, chain.scrape().all)
+    )
+    assert ours == plain != []
+
+
+def test_reused_lines_give_what_the_library_would_write_as_series_come_and_go(chain):
+    for results in ([], [frame("a", 0)], [frame("a", 1, 0.5), frame("b", 1)], [frame("b", 2)], []):
+        chain.clock.now += 11
+        chain.report(*results)
+        afresh = Samples(generate_latest(SeriesCollector(current_series(chain.overview()))).decode())
+        assert [sample for sample in chain.scrape().all if sample.name.startswith("streamqa_")] == afresh.all
 
 
 def test_a_name_stays_text_in_a_label(chain):

@@ -2,15 +2,17 @@ import gzip
 import http.client
 import socket
 import threading
+import time
 from contextlib import ExitStack, closing
 
 import psutil
 import pytest
 
 from streamqa.daemon.config.address import Address
-from streamqa.daemon.web import server as server_module
+from streamqa.daemon.web import connections
+from streamqa.daemon.web.connections import MAX_CONNECTIONS
 from streamqa.daemon.web.handlers import Response, json_response
-from streamqa.daemon.web.server import MAX_CONNECTIONS, Server
+from streamqa.daemon.web.server import Server
 from streamqa.errors import StreamqaError
 from tests.support.senders import wait_until
 
@@ -59,7 +61,7 @@ def test_routes_and_methods(server):
 
 
 def test_one_connection_serves_many_requests(server):
-    with connect(server, b"GET /echo/1 HTTP/1.1\r\n\r\nGET /echo/2 HTTP/1.0\r\n\r\n") as client:
+    with connect(server, b"GET /echo/1 HTTP/1.1\r\nHost: a\r\n\r\nGET /echo/2 HTTP/1.0\r\n\r\n") as client:
         assert client.makefile("rb").read().count(b"200 OK") == 2
 
 
@@ -81,18 +83,31 @@ def test_ranges(server, asked, status, part):
 
 
 @pytest.mark.parametrize(
-    "sent", [b"\x16\x03\xff\r\n\r\n", b"GET\r\n\r\n", b"GET http://[ HTTP/1.1\r\n\r\n", b"a" * 40_000]
+    "sent",
+    [
+        b"\x16\x03\xff\r\n\r\n",
+        b"GET\r\n\r\n",
+        b"GET http://[ HTTP/1.1\r\nHost: a\r\n\r\n",
+        b"a" * 40_000,
+        b"GET / HTTP/1.1\r\nHost: a\r\n" + (b"Cookie: " + b"a" * 20_000 + b"\r\n") * 2 + b"\r\n",
+    ],
+    ids=range(5),
 )
-def test_nonsense_is_refused(server, sent):
+def test_nonsense_is_refused_and_not_logged(server, sent, caplog):
     with connect(server, sent) as client:
-        assert client.recv(12) == b"HTTP/1.1 400"
+        assert client.recv(12) in (b"HTTP/1.0 400", b"HTTP/1.1 400")
+    assert caplog.messages == []
 
 
 def test_stalled_clients_neither_block_a_scrape_nor_pile_up(server):
     ask(server, "/metrics")
     process = psutil.Process()
     descriptors, threads = process.num_fds(), process.num_threads()
-    stalls = [b"GET /huge HTTP/1.1\r\n\r\n"] * 2 + [b"GET /slow HTTP/1.1\r\n\r\n"] * 20 + [b"", b"GET /met"] * 180
+    stalls = (
+        [b"GET /huge HTTP/1.1\r\nHost: a\r\n\r\n"] * 2
+        + [b"GET /slow HTTP/1.1\r\nHost: a\r\n\r\n"] * 20
+        + [b"", b"GET /met"] * 180
+    )
     with ExitStack() as clients:
         for number, sent in enumerate(stalls):
             clients.enter_context(connect(server, sent))
@@ -102,12 +117,12 @@ def test_stalled_clients_neither_block_a_scrape_nor_pile_up(server):
         assert process.num_threads() <= threads + 6
 
 
-@pytest.mark.parametrize("flood", [b"", b"GET /slow HTTP/1.1\r\n\r\n"])
+@pytest.mark.parametrize("flood", [b"", b"GET /slow HTTP/1.1\r\nHost: a\r\n\r\n"])
 def test_a_flood_does_not_push_out_a_request_that_is_being_answered(server, flood):
     started, release = threading.Event(), threading.Event()
     server.routes["/patient"] = lambda _: started.set() or (release.wait(30) and Response(b""))
     with ExitStack() as clients:
-        patient = clients.enter_context(connect(server, b"GET /patient HTTP/1.1\r\n\r\n"))
+        patient = clients.enter_context(connect(server, b"GET /patient HTTP/1.1\r\nHost: a\r\n\r\n"))
         assert started.wait(10)
         for _ in range(MAX_CONNECTIONS + 50):
             clients.enter_context(connect(server, flood))
@@ -117,9 +132,26 @@ def test_a_flood_does_not_push_out_a_request_that_is_being_answered(server, floo
 
 
 def test_a_silent_client_is_let_go(server, monkeypatch):
-    monkeypatch.setattr(server_module, "PATIENCE_SECONDS", 0.2)
+    monkeypatch.setattr(connections, "STALL_SECONDS", 0.2)
     with connect(server, b"GET /met") as client:
         assert client.recv(1) == b""
+
+
+def test_a_client_that_stops_reading_is_let_go_but_a_slow_one_is_served(server, monkeypatch):
+    monkeypatch.setattr(connections, "STALL_SECONDS", 1.0)
+    sent = b"GET /huge HTTP/1.0\r\n\r\n"
+    with connect(server, sent) as stalled, connect(server, sent) as slow:
+        received, stream = 0, slow.makefile("rb")
+        while piece := stream.read(1_000_000):
+            received += len(piece)
+            time.sleep(0.1)
+        assert received > 20_000_000 > len(stalled.makefile("rb").read())
+
+
+def test_a_client_that_has_closed_its_side_gets_its_answer(server):
+    with connect(server, b"GET /clip HTTP/1.1\r\nHost: a\r\n\r\n") as client:
+        client.shutdown(socket.SHUT_WR)
+        assert client.makefile("rb").read().endswith(CLIP)
 
 
 def test_a_port_in_use_is_named(server):
