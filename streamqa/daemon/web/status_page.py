@@ -12,7 +12,8 @@ _HEADERS = {"Content-Security-Policy": "default-src 'self'; base-uri 'none'; for
 
 
 def routes() -> dict[str, Handler]:
-    assets = {asset.name: asset.read_bytes() for asset in (files(__package__) / "assets").iterdir()}
+    folders = files(__package__) / "assets", files("streamqa.report.formats") / "vendor"
+    assets = {asset.name: asset.read_bytes() for folder in folders for asset in folder.iterdir()}
     assets["metrics.js"] = _metrics_module()
     return {"/" if name == "index.html" else f"/page/{name}": _handler(name, body) for name, body in assets.items()}
 

@@ -5,6 +5,7 @@ import signal
 import time
 
 import pytest
+from selenium.webdriver import ActionChains
 
 from tests.daemon.incidents.scene import Scene, storage_in
 from tests.daemon.running import ServeProcess, channel_toml
@@ -46,7 +47,7 @@ def browser():
 @pytest.fixture
 def page(daemon, browser):
     browser.open(f"{daemon.url}/", height=2000)
-    browser.wait_for(lambda: browser.find_all(".mean") and browser.find_all(f"{WORKING} .incident"))
+    browser.wait_for(lambda: browser.find_all("score-chart canvas") and browser.find_all(f"{WORKING} .incident"))
     yield browser
     assert browser.outside_requests() == []
 
@@ -80,6 +81,17 @@ def test_it_is_worked_by_keyboard_and_keeps_the_focus_through_updates(page):
     assert page.evaluate("document.activeElement.value") == "psnr"
     page.find(f"{WORKING} h2 button").send_keys("\n")
     assert page.find_all(f"{WORKING} .tile") == []
+    assert page.console_errors() == []
+
+
+def test_the_chart_draws_each_output_and_reads_out_the_score_under_the_pointer(page):
+    colours = """[...new Set(new Uint32Array((c => c.getContext('2d').getImageData(0, 0, c.width, c.height))
+        (document.querySelector('score-chart canvas')).data.buffer))]"""
+    page.wait_for(lambda: {0xFFB27200, 0xFF0085DD} <= set(page.evaluate(colours)))  # --s0 and --s1, as ABGR
+    assert texts(page, ".u-series:not(.worst) .u-label")[1:] == ["a", MARKUP]
+    plot = page.find(".u-over")
+    ActionChains(page.driver).move_to_element_with_offset(plot, plot.size["width"] // 2 - 12, 0).perform()
+    page.wait_for(lambda: texts(page, ".u-value")[1].startswith("0."))
     assert page.console_errors() == []
 
 

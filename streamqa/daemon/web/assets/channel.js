@@ -1,4 +1,4 @@
-// One channel: its state, a tile for each input, history, the A/B standing and recent incidents.
+// One channel: its state, a tile for each input, history, the A/B comparison and recent incidents.
 
 import { chart, seriesClass } from "./chart.js";
 import { h } from "./dom.js";
@@ -35,9 +35,9 @@ export function channelCard(channel, view, now, storing) {
           h(
             "section.history",
             h("header", h("h3", "History"), metricChoice(channel, metric)),
-            chart(view.histories, metric, now, view.incidents, view.pointer),
+            chart(view.histories, metric, now, view.incidents),
           ),
-          h("div.side", standing(channel, metric), incidents(view, now, storing)),
+          h("div.side", comparison(channel, metric), incidents(view, now, storing)),
         ),
       ),
   );
@@ -157,7 +157,7 @@ function notes({ warnings, adjustments }) {
   );
 }
 
-function standing({ outputs, comparisons }, metric) {
+function comparison({ outputs, comparisons }, metric) {
   if (outputs.length < 2) return null;
   const rows = comparisons
     .filter((row) => row.metric === metric)
@@ -188,7 +188,7 @@ function standing({ outputs, comparisons }, metric) {
       );
     });
   return h(
-    "section.standing",
+    "section.comparison",
     h("h3", "A/B"),
     rows.length ? rows : h("p.hint", "Waiting for frames that both outputs showed."),
   );

@@ -1,107 +1,116 @@
-// The recent history of one metric: a line of means for each output, shaded out to its worst frames.
+// The recent history of one metric, drawn by uPlot: a line of means for each output, shaded out to its worst frames.
 
 import { h } from "./dom.js";
 import { METRICS } from "./metrics.js";
 import * as say from "./words.js";
 
-const SHORTEST_SECONDS = 60;
 const LONGEST_SECONDS = 300;
-const percent = (share) => `${(share * 100).toFixed(2)}%`;
-export const seriesClass = (index) => `series-${index % 6}`;
+const HEIGHT_PIXELS = 230;
+const COLOURS = 6;
+export const seriesClass = (index) => `series-${index % COLOURS}`;
+const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
-/** `pointer` is how far across the chart the pointer is, from 0 to 1, or null. */
-export function chart(outputs, metric, now, incidents, pointer) {
-  const series = outputs.map(({ name, history }) => {
-    const worst = METRICS[metric].higher_is_better ? history?.min : (history?.max ?? history?.mean);
-    const point = (time, index) => ({ time, mean: history.mean[metric]?.[index], worst: worst[metric]?.[index] });
-    return { name, points: (history?.time ?? []).map(point) };
-  });
-  const scored = series.flatMap(({ points }) => points).filter(hasScore);
-  if (!scored.length) return h("p.empty", "No frame has been scored in the last five minutes.");
+export function chart(outputs, metric, now, incidents) {
+  const times = outputs[0]?.history.time ?? [];
+  const lineOf = (statistic) => outputs.map(({ history }) => history[statistic][metric] ?? times.map(() => null));
+  const means = lineOf("mean");
+  const first = times.find((_, index) => means.some((line) => line[index] !== null));
+  if (first === undefined) return h("p.empty", "No frame has been scored in the last five minutes.");
 
-  const age = now - Math.min(...scored.map(({ time }) => time));
-  const seconds = Math.min(Math.max(Math.ceil(age / 60) * 60, SHORTEST_SECONDS), LONGEST_SECONDS);
-  const { ticks, decimals } = axis(
-    scored.flatMap(({ mean, worst }) => [mean, worst]),
-    METRICS[metric].bands,
-  );
-  const x = (time) => 1 - (now - time) / seconds;
-  const y = (value) => (ticks.at(-1) - value) / (ticks.at(-1) - ticks[0]);
-  const across = (value) => ({ x1: 0, x2: "100%", y1: percent(y(value)), y2: percent(y(value)) });
-  return [
-    h(
-      "div.plot",
-      h(
-        "svg",
-        { role: "img", "aria-label": `${metric} over the last ${say.length(seconds)}` },
-        ticks.map((tick) => [
-          h("line.grid", across(tick)),
-          h("text.tick", { x: -8, y: percent(y(tick)), dy: 4, "text-anchor": "end" }, tick.toFixed(decimals)),
-        ]),
-        h("text.tick", { x: 0, y: "100%", dy: 18 }, `${seconds / 60} min ago`),
-        h("text.tick", { x: "100%", y: "100%", dy: 18, "text-anchor": "end" }, "now"),
-        h(
-          "svg",
-          { viewBox: "0 0 1 1", preserveAspectRatio: "none" },
-          incidents.filter(({ ended }) => x(ended) > 0).map((incident) => span(incident, x)),
-          series.map(({ points }, index) =>
-            h(
-              `g.${seriesClass(index)}`,
-              runs(points).map((run) => curve(run, x, y)),
-            ),
-          ),
-        ),
-        pointer !== null && h("line.pointer", { x1: percent(pointer), x2: percent(pointer), y1: 0, y2: "100%" }),
-      ),
-    ),
-    legend(series, metric, pointer === null ? null : now - (1 - pointer) * seconds),
-  ];
+  const seconds = Math.min(Math.max(Math.ceil((now - first) / 60), 1) * 60, LONGEST_SECONDS);
+  const worst = METRICS[metric].higher_is_better ? lineOf("min") : means;
+  const element = h("score-chart", { role: "img", "aria-label": `${metric} over the last ${say.length(seconds)}` });
+  const names = outputs.map(({ name }) => name);
+  element.content = { metric, names, incidents, span: [now - seconds, now], data: [times, ...means, ...worst] };
+  return [element, h("p.hint", "Line: mean. Shade: out to the worst frame. Red: incident.")];
 }
 
-const hasScore = ({ mean }) => typeof mean === "number";
+/** Keeps its plot from one update of the page to the next, so that the cursor stays where it is. */
+class ScoreChart extends HTMLElement {
+  #sizes = new ResizeObserver(() => this.plot?.setSize({ width: this.clientWidth, height: HEIGHT_PIXELS }));
 
-/** Round values that enclose the data. The least range keeps a steady score from looking restless. */
-function axis(values, bands) {
-  const high = Math.max(...values);
-  const low = Math.min(...values, high - Math.abs(bands[0] - bands[1]) / 2);
-  const power = 10 ** Math.floor(Math.log10((high - low) / 4));
-  const step = [1, 2, 5, 10].map((factor) => factor * power).find((size) => size >= (high - low) / 4);
-  const first = Math.floor(low / step);
-  const ticks = Array.from({ length: Math.ceil(high / step) - first + 1 }, (_, index) => (first + index) * step);
-  return { ticks, decimals: Math.max(0, -Math.floor(Math.log10(step) + 1e-9)) };
-}
-
-/** A stretch with no score is a gap, never a line across. */
-function runs(points) {
-  const found = [[]];
-  for (const point of points) {
-    if (hasScore(point)) found.at(-1).push(point);
-    else found.push([]);
+  connectedCallback() {
+    this.plot = new uPlot(this.#options(), this.content.data, this);
+    this.#sizes.observe(this);
   }
-  return found.filter((run) => run.length);
+
+  disconnectedCallback() {
+    this.#sizes.disconnect();
+    this.plot.destroy();
+  }
+
+  takeContent({ content }) {
+    const lines = ({ metric, names }) => JSON.stringify([metric, names]);
+    const sameLines = lines(content) === lines(this.content);
+    this.content = content;
+    if (sameLines) return this.plot.setData(content.data);
+    this.disconnectedCallback();
+    this.connectedCallback();
+  }
+
+  #options() {
+    const { metric, names } = this.content;
+    const stroke = (index) => colour(`s${index % COLOURS}`);
+    const grid = { stroke: () => colour("line"), width: 1 };
+    const axis = { stroke: () => colour("muted"), font: "12px system-ui, sans-serif", grid, ticks: { show: false } };
+    const means = names.map((label, index) => ({
+      label,
+      stroke: () => stroke(index),
+      width: 2,
+      points: { show: false, size: 4, fill: () => stroke(index), filter: ({ data }) => lonePoints(data[index + 1]) },
+      value: (_, value) => say.score(metric, value),
+    }));
+    return {
+      width: this.clientWidth,
+      height: HEIGHT_PIXELS,
+      series: [
+        { label: " ", value: (_, time) => this.#describe(time) },
+        ...means,
+        ...names.map(() => ({ class: "worst", points: { show: false } })),
+      ],
+      bands: names.map((_, index) => ({
+        series: [1 + index, 1 + names.length + index],
+        fill: () => `${stroke(index)}2e`,
+      })),
+      scales: { x: { range: () => this.content.span }, y: { range: (_, low, high) => scoreRange(metric, low, high) } },
+      axes: [
+        { ...axis, size: 26, space: 80, values: (_, ticks) => ticks.map(say.clockTime) },
+        { ...axis, size: 52, values: (_, ticks) => ticks.map((tick) => Number(tick.toFixed(6))) },
+      ],
+      legend: { markers: { width: 0, fill: (_, index) => stroke(index - 1) } },
+      cursor: { y: false, drag: { x: false }, points: { show: false } },
+      hooks: { drawAxes: [(plot) => this.#drawIncidents(plot)] },
+    };
+  }
+
+  #describe(time) {
+    if (time === null) return "";
+    const near = this.content.incidents.filter(({ started, ended }) => started - 1 <= time && time <= ended + 1);
+    return [say.clockTime(time), ...near.map(({ kind, input }) => `${say.kindName(kind)} on ${input}`)].join(" · ");
+  }
+
+  #drawIncidents(plot) {
+    const { ctx, bbox } = plot;
+    const [oldest, now] = this.content.span;
+    const x = (time) => plot.valToPos(Math.min(Math.max(time, oldest), now), "x", true);
+    ctx.save();
+    Object.assign(ctx, { fillStyle: colour("bad"), globalAlpha: 0.14 });
+    for (const { started, ended } of this.content.incidents.filter(({ ended }) => ended > oldest)) {
+      ctx.fillRect(x(started), bbox.top, Math.max(x(ended) - x(started), 2), bbox.height);
+    }
+    ctx.restore();
+  }
+}
+customElements.define("score-chart", ScoreChart);
+
+/** A score between two gaps has no line, so it gets a dot. */
+function lonePoints(line) {
+  const isGap = (index) => (line[index] ?? null) === null;
+  return [...line.keys()].filter((index) => !isGap(index) && isGap(index - 1) && isGap(index + 1));
 }
 
-function curve(run, x, y) {
-  const through = (points, key) => points.map((point) => `${x(point.time).toFixed(4)},${y(point[key]).toFixed(4)}`);
-  const means = through(run, "mean");
-  return [
-    h("path.spread", { d: `M${[...means, ...through(run, "worst").reverse()].join("L")}Z` }),
-    h("path.mean", { d: `M${means[0]}L${means.join("L")}` }),
-  ];
-}
-
-function span({ kind, input, started, ended }, x) {
-  const size = { x: x(started), width: Math.max(x(ended) - x(started), 0.003), y: 0, height: 1 };
-  return h("rect.span", size, h("title", `${say.kindName(kind)} on ${input}`));
-}
-
-function legend(series, metric, time) {
-  const valueAt = (points) => points.find((point) => Math.abs(point.time - time) <= 1)?.mean;
-  return h(
-    "p.legend",
-    series.map(({ name, points }, index) =>
-      h(`span.swatch.${seriesClass(index)}`, name, time !== null && h("b", say.score(metric, valueAt(points)))),
-    ),
-    h("span.hint", time === null ? "Line: mean. Shade: out to the worst frame. Red: incident." : say.clockTime(time)),
-  );
+/** The least range keeps a steady score from looking restless. */
+function scoreRange(metric, low, high) {
+  const [excellent, good] = METRICS[metric].bands;
+  return uPlot.rangeNum(Math.min(low, high - Math.abs(excellent - good) / 2), high, 0.1, true);
 }

@@ -1,6 +1,6 @@
 // Builds elements and patches them into the page. Text only ever becomes a text node, so names cannot be markup.
 
-const SVG_TAGS = new Set(["svg", "g", "path", "line", "rect", "text", "title"]);
+const SVG_TAGS = new Set(["svg", "rect"]);
 
 /** `h("p.note.small", {title: "x"}, "text", child, [more])`. Empty children and attributes are left out. */
 export function h(selector, ...parts) {
@@ -46,6 +46,7 @@ function update(node, wanted) {
   for (const name of node.getAttributeNames()) if (!wanted.hasAttribute(name)) node.removeAttribute(name);
   for (const { name, value } of wanted.attributes)
     if (node.getAttribute(name) !== value) node.setAttribute(name, value);
-  patch(node, [...wanted.childNodes]);
+  if (node.takeContent) node.takeContent(wanted); // it draws its own children
+  else patch(node, [...wanted.childNodes]);
   return node;
 }

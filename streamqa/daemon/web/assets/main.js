@@ -17,7 +17,7 @@ let lost = false;
 
 function viewOf(name) {
   if (!views.has(name)) {
-    views.set(name, { chosenOpen: null, open: false, histories: [], incidents: [], pointer: null, pictureTime: 0 });
+    views.set(name, { chosenOpen: null, open: false, histories: [], incidents: [], pictureTime: 0 });
   }
   return views.get(name);
 }
@@ -141,16 +141,5 @@ document.addEventListener("click", ({ target }) => {
 });
 dialog.addEventListener("close", () => dialog.replaceChildren());
 byId("filter").addEventListener("input", render);
-
-document.addEventListener("pointermove", ({ target, clientX }) => {
-  const plot = target.closest?.(".plot");
-  if (!plot && [...views.values()].every(({ pointer }) => pointer === null)) return;
-  for (const view of views.values()) view.pointer = null;
-  if (plot) {
-    const { left, width } = plot.getBoundingClientRect();
-    viewOf(plot.closest(".channel").dataset.key).pointer = Math.min(Math.max((clientX - left) / width, 0), 1);
-  }
-  render();
-});
 
 poll();
