@@ -10,7 +10,7 @@ from streamqa.media.source import Source
 from streamqa.tables.listed_files import source_text
 from streamqa.version import __version__
 
-# What these files refer to can change while they do not.
+# These files name other files, which can change without them.
 _INDIRECT_SUFFIXES = (".m3u8", ".m3u", ".mpd", ".ffconcat", ".sdp")
 
 
@@ -35,7 +35,7 @@ class Outcome:
 
 
 def stamp_of(reference: Source, output: Source, settings: Settings) -> str | None:
-    """Changes with anything that can change the pair's report. None where that cannot be known without reading it."""
+    """A hash of all that can change the pair's report. None for a source whose changes cannot be seen from outside."""
     facts: list[object] = [__version__, replace(settings, options=replace(settings.options, workers=None))]
     for source in (reference, output):
         if source.path is None or source.path.suffix.lower() in _INDIRECT_SUFFIXES or not os.path.isfile(source.path):

@@ -1,7 +1,7 @@
-"""Scores each pair in a child process, so that a decoder that crashes or hangs costs that pair alone.
+"""Scores each pair in a child process, so that a decoder that crashes or hangs fails only that pair.
 
-A child serves pair after pair, to spare its start. Dask's workers use children too: a crash in the worker itself would
-be tried again on other workers, and would take down their other tasks.
+A process is reused, which saves its start-up. Dask's workers use a pool too: after a crash in the worker itself, Dask
+would try the pair on other workers, and their other tasks would be lost as well.
 """
 
 import os
@@ -49,7 +49,7 @@ class _ScoringProcess:
             self.close()
             if self._timed_out:
                 return Outcome(f"not finished within --timeout {job.timeout_seconds:g} s")
-            return Outcome(_cause_of_death(self._process.returncode))
+            return Outcome(_exit_reason(self._process.returncode))
         finally:
             alarm.cancel()
 
@@ -66,7 +66,7 @@ class _ScoringProcess:
             self._process.__exit__(None, None, None)  # closes the pipes and waits
 
 
-def _cause_of_death(status: int) -> str:
+def _exit_reason(status: int) -> str:
     if status >= 0:
         return f"the scoring process ended with status {status}"
     name = signal.Signals(-status).name if -status in set(signal.Signals) else f"signal {-status}"
@@ -76,7 +76,7 @@ def _cause_of_death(status: int) -> str:
 
 
 class ProcessPool:
-    """As many as there are threads in `score` at once."""
+    """One process for each thread that is in `score` at once."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

@@ -26,7 +26,7 @@ class Runner(Protocol):
         """`deliver` is called on some other thread."""
 
     def problem(self) -> str:
-        """Asked while no outcome comes: why none ever will, or ""."""
+        """Why no job can finish, or "" if they can. Called while none finishes."""
 
     def close(self) -> None: ...
 

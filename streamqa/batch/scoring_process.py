@@ -35,7 +35,7 @@ def score(job: Job) -> Outcome:
         write_json(report, text)
     except StreamqaError as error:
         return Outcome(str(error))
-    except Exception as error:  # a fault of ours, which must not cost the other pairs
+    except Exception as error:  # a bug, which must not stop the other pairs
         return Outcome(job.reference.scrub(job.output.scrub(f"internal error: {type(error).__name__}: {error}")))
     return Outcome(report_json=text.getvalue(), overview=report.to_dict(frames=False))
 

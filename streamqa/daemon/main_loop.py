@@ -27,7 +27,7 @@ def serve(read_config: Callable[[], Config], shard: Shard | None, signals: Signa
     log_to_standard_error()
     with Daemon(config, shard) as daemon:
         log.info("streamqa %s is %s", __version__, _describe(daemon))
-        _log_doubts(daemon)
+        _log_host_warnings(daemon)
         notifier.ready(_describe(daemon))
         next_ping = 0.0
         storage_problem = ""
@@ -56,7 +56,7 @@ def _reload(daemon: Daemon, read_config: Callable[[], Config]) -> None:
     else:
         daemon.reload_ok = True
         log.info("reloaded (%s); %s", changes, _describe(daemon))
-        _log_doubts(daemon)
+        _log_host_warnings(daemon)
 
 
 def _describe(daemon: Daemon) -> str:
@@ -67,7 +67,7 @@ def _describe(daemon: Daemon) -> str:
     return f"watching {share}{count(total, 'channel')}{shard} at {daemon.url}/"
 
 
-def _log_doubts(daemon: Daemon) -> None:
+def _log_host_warnings(daemon: Daemon) -> None:
     for warning in host_warnings(view.config for view in daemon.overview().channels):
         log.warning("%s", warning)
 

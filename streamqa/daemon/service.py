@@ -20,7 +20,8 @@ from streamqa.daemon.web.status_page import routes as page_routes
 from streamqa.errors import StreamqaError
 
 MAX_RUNNING_CHANNELS = 256
-UNHEALTHY_SECONDS = 15.0
+UNHEALTHY_SECONDS = 15.0  # for which one of the daemon's threads may stand still
+KILL_SECONDS = 1.2  # a supervisor waits one second for a process that it has killed
 
 log = logging.getLogger("streamqa.daemon")
 log.addHandler(logging.NullHandler())
@@ -37,7 +38,7 @@ def check_capacity(channels: list[ChannelConfig]) -> None:
 
 
 class Daemon:
-    """Runs on background threads inside a `with` block. Signals are the caller's business."""
+    """Runs on background threads inside a `with` block. The caller handles signals."""
 
     def __init__(self, config: Config, shard: Shard | None = None) -> None:
         self.reload_ok = True
@@ -85,7 +86,7 @@ class Daemon:
         return f"{added} added, {len(after) - added - kept} changed, {removed} removed, {kept} unchanged"
 
     def is_healthy(self) -> bool:
-        """Whether the daemon's own threads turn. A faulty channel is something to report, not to restart it for."""
+        """Whether the daemon's own threads run. A faulty channel is no reason to restart the daemon."""
         turns = [self._server.last_turn, *(supervisor.last_turn for supervisor in self._supervisors.values())]
         return time.monotonic() - min(turns) < UNHEALTHY_SECONDS
 
@@ -165,6 +166,6 @@ def _is_same(one: ChannelConfig, other: ChannelConfig) -> bool:
 def _stop(supervisors: list[Supervisor]) -> None:
     for supervisor in supervisors:
         supervisor.ask_to_stop()
-    deadline = time.monotonic() + STOP_SECONDS + 1.2
+    deadline = time.monotonic() + STOP_SECONDS + KILL_SECONDS
     for supervisor in supervisors:
         supervisor.join(deadline)

@@ -42,7 +42,7 @@ def fit_logistic(values: np.ndarray, scores: np.ndarray, parameters: int = 5) ->
     log_slope, centre = _best_sigmoid(x, (scores - scores.mean()) / scores.std(), basis)
 
     sigmoid = scipy.special.expit(np.exp(log_slope) * (x - centre))
-    height = _height(_beyond(basis, sigmoid), scores)
+    height = _height(_outside_basis(basis, sigmoid), scores)
     line = basis.T @ (scores - height * sigmoid) / len(x)
     slope, middle = np.exp(log_slope) / spread, mean + centre * spread
     if parameters == 4:
@@ -53,10 +53,10 @@ def fit_logistic(values: np.ndarray, scores: np.ndarray, parameters: int = 5) ->
 
 def _best_sigmoid(x: np.ndarray, y: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """The logarithm of the slope, and the centre."""
-    target = _beyond(basis, y)
+    target = _outside_basis(basis, y)
 
     def residuals(shape: np.ndarray) -> np.ndarray:
-        bend = _beyond(basis, scipy.special.expit(np.exp(shape[0]) * (x - shape[1])))
+        bend = _outside_basis(basis, scipy.special.expit(np.exp(shape[0]) * (x - shape[1])))
         return target - _height(bend, target) * bend
 
     def error(shape: np.ndarray) -> float:
@@ -69,7 +69,7 @@ def _best_sigmoid(x: np.ndarray, y: np.ndarray, basis: np.ndarray) -> np.ndarray
     return min(ends, key=error)
 
 
-def _beyond(basis: np.ndarray, column: np.ndarray) -> np.ndarray:
+def _outside_basis(basis: np.ndarray, column: np.ndarray) -> np.ndarray:
     """What the basis cannot express of a column. Its own columns are orthogonal, with a mean square of 1."""
     return column - basis @ (basis.T @ column) / len(column)
 

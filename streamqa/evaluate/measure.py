@@ -41,16 +41,16 @@ class Scorer:
             scores[pair] = values
             advance()
         stills = list(scores)
-        doubts: dict[str, list[str]] = defaultdict(list)
+        warned: dict[str, list[str]] = defaultdict(list)
         for pair in (pair for pair in database.pairs if pair not in scores):
             with _naming(database, pair):
                 scores[pair], warnings = self._watch(pair)
             for warning in warnings:
-                doubts[warning].append(database.label(pair.distorted))
+                warned[warning].append(database.label(pair.distorted))
             advance()
         seconds = time.perf_counter() - started
 
-        warnings = [f"{_some(labels)}: {warning}" for warning, labels in doubts.items()]
+        warnings = [f"{_some(labels)}: {warning}" for warning, labels in warned.items()]
         if stills and "vmaf" in self.metrics:
             warnings.append("vmaf is made for video; on stills it is computed with no motion")
         return Measurements(

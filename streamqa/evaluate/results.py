@@ -139,8 +139,8 @@ def analyse(database: Database, measurements: Measurements, fit_parameters: int)
         significance(name, baseline, errors[name], errors[baseline], database.scores)
         for baseline, name in combinations(errors, 2)
     ]
-    warnings = [*database.warnings, *measurements.warnings, *_doubts(database, metrics)]
-    warnings += _fit_doubts(database, measurements, metrics)
+    warnings = [*database.warnings, *measurements.warnings, *_metric_warnings(database, metrics)]
+    warnings += _fit_warnings(database, measurements, metrics)
     counts = {kind: int(members.sum()) for kind, members in kinds.items()}
     return DatabaseResult(database, measurements, metrics, counts, comparisons, warnings)
 
@@ -163,8 +163,8 @@ def _metric_result(
     return MetricResult(over(slice(None)), by_kind, curve, rises, published)
 
 
-def _doubts(database: Database, metrics: dict[str, MetricResult]) -> list[str]:
-    doubts = [
+def _metric_warnings(database: Database, metrics: dict[str, MetricResult]) -> list[str]:
+    warnings = [
         f"{name} is constant over all pairs, so it has no figures" for name in metrics if metrics[name].curve is None
     ]
     # Correlations are given without their sign, which must not hide a metric that ranks the wrong way round.
@@ -176,15 +176,15 @@ def _doubts(database: Database, metrics: dict[str, MetricResult]) -> list[str]:
     higher_is_better = database.higher_is_better
     if higher_is_better is None:
         higher_is_better = implied[max(implied, key=lambda name: metrics[name].overall.srocc or 0)]
-    doubts += [
+    warnings += [
         f"{name} ranks the pairs the wrong way round: its correlations are really negative"
         for name in implied
         if implied[name] != higher_is_better
     ]
-    return doubts
+    return warnings
 
 
-def _fit_doubts(database: Database, measurements: Measurements, metrics: dict[str, MetricResult]) -> list[str]:
+def _fit_warnings(database: Database, measurements: Measurements, metrics: dict[str, MetricResult]) -> list[str]:
     if len(database.pairs) < FEW_PAIRS:
         return [f"with only {len(database.pairs)} pairs the fitted curve flatters PLCC, RMSE and MAE"]
     limit = TOLERATED_REVERSAL * np.ptp(database.scores)
@@ -193,5 +193,5 @@ def _fit_doubts(database: Database, measurements: Measurements, metrics: dict[st
         for name, result in metrics.items()
         if result.curve and result.curve.reversal(measurements.values[name]) > limit
     ]
-    doubt = "doubles back, which flatters PLCC, RMSE and MAE; the curve of --logistic 4 cannot"
-    return [f"the best curve for {', '.join(bent)} {doubt}"] if bent else []
+    problem = "doubles back, which flatters PLCC, RMSE and MAE; the curve of --logistic 4 cannot"
+    return [f"the best curve for {', '.join(bent)} {problem}"] if bent else []

@@ -2,15 +2,15 @@
 
 The mean is the series' slowest cosine term, so its uncertainty can be read from the next slowest. Faster patterns,
 such as that of a GOP, average out of the mean and do not reach those terms either. How the power still rises towards
-frequency zero depends on how long the series remembers, which a short clip cannot tell exactly; so every memory is
-tried and weighted by how well it explains the terms. benchmarks/ab_coverage.py checks the result by simulation.
+frequency zero depends on the length of the correlation, which a short clip cannot tell exactly; so a range of lengths
+is tried, each weighted by how well it explains the terms. benchmarks/ab_coverage.py checks it by simulation.
 """
 
 import numpy as np
 
 MIN_FRAMES = 8
 _MAX_TERMS = 24
-# How many times the series forgets its past from start to end: n·(1 − ρ) for a first-order autoregression.
+# The series' length in correlation lengths: n·(1 − ρ) for a first-order autoregression.
 # A lower floor covers short clips better, but leaves CRF 23 against CRF 38 on 10 s of real footage undecided.
 _RENEWALS = np.geomspace(1.5, 3000, 20)[:, None]
 _HALF_WIDTHS = np.concatenate([[0], np.geomspace(1e-3, 1e4, 2000)])  # in units of the terms' root mean square
@@ -35,7 +35,7 @@ def _slowest_terms(centred: np.ndarray) -> np.ndarray:
 
 
 def _half_width(terms: np.ndarray) -> float:
-    """The 95% point of the mean's error: a mixture of Student distributions, one for each memory."""
+    """The 95% point of the mean's error: a mixture of Student distributions, one for each correlation length."""
     count = terms.size
     variances = _term_variances(np.arange(count + 1))
     spreads = np.sum(terms**2 / variances[:, 1:], axis=1, keepdims=True)

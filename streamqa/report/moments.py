@@ -15,7 +15,8 @@ _PICTURE_BYTES_PER_PAGE = 3_600_000
 _LARGEST_SIDE = 1920
 _LARGEST_MAP_SIDE = 640
 _LEAST_GAP_SECONDS = 1.0
-_SAMPLE_SIZE = 256
+_SAMPLE_SIZE = 256  # scores behind the running median
+_SHRINK_MARGIN = 0.85  # a JPEG's bytes fall more slowly than its area
 
 
 @dataclass
@@ -23,7 +24,7 @@ class _Candidate:
     badness: float
     time: float
     best_before: float  # the lowest badness since the candidate before it
-    subject: FrameResult | Moment  # a result pins decoded pictures, so it becomes a Moment once it has stood a while
+    subject: FrameResult | Moment  # a result holds decoded pictures, so after a second it becomes a Moment
 
 
 class WorstMoments:
@@ -77,7 +78,7 @@ class WorstMoments:
             self._best_since_last = min(self._best_since_last, best)
 
     def _moment(self, subject: FrameResult | Moment) -> Moment:
-        return subject if isinstance(subject, Moment) else _photograph(subject, self._metric, self._bytes_each)
+        return subject if isinstance(subject, Moment) else _capture(subject, self._metric, self._bytes_each)
 
 
 class _RunningMedian:
@@ -97,7 +98,7 @@ class _RunningMedian:
         self._seen += 1
 
 
-def _photograph(result: FrameResult, metric: str, most_bytes: int) -> Moment:
+def _capture(result: FrameResult, metric: str, most_bytes: int) -> Moment:
     """At full size where that fits in `most_bytes`, and otherwise as large as does."""
     pair = result.pair
     assert pair
@@ -111,4 +112,6 @@ def _photograph(result: FrameResult, metric: str, most_bytes: int) -> Moment:
         if excess <= 1:
             place = result.frame, result.time, result.ref_frame
             return Moment(*place, dict(result.scores), size, reference, output, heat_jpeg, heat.title, heat.ends)
-        size = display_size(pair.reference.planes, int(0.85 * max(size) / math.sqrt(excess)), pair.display_aspect)
+        size = display_size(
+            pair.reference.planes, int(_SHRINK_MARGIN * max(size) / math.sqrt(excess)), pair.display_aspect
+        )

@@ -1,4 +1,4 @@
-"""A batch as the terminal sees it: a line for each pair, a progress bar, the tally and the exit status."""
+"""Runs a batch, with a line for each pair, a progress bar, the totals and the exit status."""
 
 import sys
 from collections import Counter
@@ -17,7 +17,7 @@ from streamqa.pipeline.cpus import usable_cpus
 from streamqa.report import wording
 from streamqa.text.plurals import count
 
-_TALLY_WORDS = {"ok": "ok", "failed": "failed a gate", "error": "could not be measured", "pending": "not yet scored"}
+_STATUS_WORDS = {"ok": "ok", "failed": "failed a gate", "error": "could not be measured", "pending": "not yet scored"}
 
 
 def run_batch(
@@ -51,7 +51,7 @@ def run_batch(
                     print_lines([f"{count} {_describe(result, options.metrics[0])}"], sys.stderr)
     finally:
         folder.write_summary(results.values())
-    print_lines([_tally(list(results.values())), f"Summary: {folder.summary_path}"], sys.stdout)
+    print_lines([_totals(list(results.values())), f"Summary: {folder.summary_path}"], sys.stdout)
     return interrupts.exit_status or max(EXIT_STATUSES[result.status] for result in results.values())
 
 
@@ -72,8 +72,8 @@ def _describe(result: Result, metric: str) -> str:
     return f"{result.status:6} {result.pair.name}: {'; '.join(part for part in parts if part)}"
 
 
-def _tally(results: list[Result]) -> str:
+def _totals(results: list[Result]) -> str:
     counts = Counter(result.status for result in results)
-    text = ", ".join(f"{counts[status]:,} {words}" for status, words in _TALLY_WORDS.items() if counts[status])
+    text = ", ".join(f"{counts[status]:,} {words}" for status, words in _STATUS_WORDS.items() if counts[status])
     reused = sum(result.reused for result in results)
     return f"{count(len(results), 'pair')}: {text}." + (f" Skipped {reused:,} unchanged." if reused else "")

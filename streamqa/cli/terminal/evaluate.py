@@ -1,4 +1,4 @@
-"""An evaluation as the terminal sees it: checks, progress, tables and reports."""
+"""Runs an evaluation, with its checks, progress bar, tables and reports."""
 
 import sys
 import textwrap

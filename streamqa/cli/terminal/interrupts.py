@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM end a run in good order; asked again, they end it at once."""
+"""Ctrl-C and SIGTERM end a run with its reports; a second signal ends it at once."""
 
 import os
 import signal

@@ -17,7 +17,7 @@ from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.results import REFERENCE, Event, FrameResult, InputStatus, RunStatus
 
 INPUT_COUNTERS = ("bytes", "frames", "errors", "reconnects")
-THINNING_MEMORY_SECONDS = 30.0  # a machine on the edge skips a frame now and then; that is one spell, not many
+THINNING_MEMORY_SECONDS = 30.0  # so that a machine that skips a frame now and then is logged once
 BITRATE_SECONDS = 30.0  # several HLS segments
 
 

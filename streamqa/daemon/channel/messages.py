@@ -1,4 +1,4 @@
-"""What a channel's process and the supervisor say to each other."""
+"""The messages from a channel's process to its supervisor."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -65,7 +65,7 @@ class Compiling:
 
 @dataclass(frozen=True)
 class Thumbnail:
-    """The answer to an input's name."""
+    """An input's present picture, sent when the supervisor asks for it by name."""
 
     input: str
     jpeg: bytes | None
@@ -73,7 +73,7 @@ class Thumbnail:
 
 @dataclass(frozen=True)
 class Failure:
-    """A process's last words."""
+    """Why the process is about to end."""
 
     message: str
     refusal: bool = False  # the inputs cannot be scored as configured, so trying again at once will not help

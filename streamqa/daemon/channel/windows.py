@@ -1,4 +1,4 @@
-"""Rolling windows. They are told the time, so a month can pass through them in minutes."""
+"""Rolling windows of scores. The caller passes the time in, so tests can run them on a simulated clock."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from streamqa.daemon.channel.messages import Statistics
 
-_FIRST_CAPACITY = 64
+_FIRST_ROWS = 64
 
 
 class Window:
@@ -14,14 +14,14 @@ class Window:
 
     def __init__(self, seconds: float, columns: int) -> None:
         self._seconds = seconds
-        self._table = np.empty((1 + columns, _FIRST_CAPACITY))  # the times, then each column
+        self._table = np.empty((1 + columns, _FIRST_ROWS))  # the times, then each column
         self._end = 0
 
     def add(self, now: float, row: Sequence[float]) -> None:
         if self._end == self._table.shape[1]:
             kept = self._table[:, self._start(now) :]
             self._end = kept.shape[1]
-            self._table = np.empty((len(kept), max(2 * self._end, _FIRST_CAPACITY)))
+            self._table = np.empty((len(kept), max(2 * self._end, _FIRST_ROWS)))
             self._table[:, : self._end] = kept
         self._table[:, self._end] = (now, *row)
         self._end += 1
@@ -34,7 +34,7 @@ class Window:
 
 
 def summarise(metrics: Sequence[str], columns: Sequence[np.ndarray]) -> dict[str, Statistics]:
-    """A metric with no value behind it is left out."""
+    """A metric that has no value in the window is left out."""
     return {
         metric: Statistics(float(values.mean()), float(values.min()), _fifth_percentile(values), len(values))
         for metric, values in zip(metrics, columns, strict=True)

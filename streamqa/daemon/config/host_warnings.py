@@ -1,4 +1,4 @@
-"""What in a valid configuration will not work on this host as it is now. It may later, so none of it is refused."""
+"""Warnings about a valid configuration that cannot work on this host yet, such as a missing file."""
 
 import os
 import re

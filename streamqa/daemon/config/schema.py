@@ -18,7 +18,7 @@ MAX_EVERY = 1000
 MAX_NAME_LENGTH = 100
 MAX_SOURCE_LENGTH = 8192
 
-_BREAKING = ("Cc", "Cs", "Zl", "Zp")  # controls and line breaks; the joiners of emoji and of Persian are welcome
+_BREAKING = ("Cc", "Cs", "Zl", "Zp")  # controls and line breaks, but not the joiners of emoji and of Persian
 _REASONS = {
     "missing": "is missing",
     "string_type": "must be text in quotes",

@@ -42,7 +42,7 @@ def _detect_encoding(data: bytes) -> str:
         return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    # TOML starts with an ASCII character, so a zero beside it gives away UTF-16 that has no mark.
+    # TOML starts with an ASCII character, so a zero beside it shows UTF-16 that has no mark.
     return {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8")
 
 

@@ -13,7 +13,7 @@ from streamqa.media.live.clips import write_clip
 from streamqa.media.packets import PacketRing
 from streamqa.pipeline.results import Pair
 
-PICTURE_SIDE = 1280
+PICTURE_SIDE = 1280  # pixels, at most
 _DISK_ERRORS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EIO, errno.ENOENT}
 log = logging.getLogger("streamqa.daemon")
 
@@ -56,7 +56,7 @@ def _write_pictures(folder: Path, pair: Pair, metric: str) -> Evidence:
 
 @contextmanager
 def _optional(part: str) -> Iterator[None]:
-    """A stream that is damaged past remuxing costs one piece of evidence. A bad disk is the store's to report."""
+    """Leave out evidence that cannot be made from a damaged stream. Disk errors pass on to the store."""
     try:
         yield
     except Exception as error:

@@ -12,12 +12,12 @@ from streamqa.pipeline.event_kinds import EVENT_KINDS
 from streamqa.pipeline.results import Event, FrameResult
 
 MERGE_SECONDS = 30.0  # an event this soon after the last belongs to the same incident
-LONGEST_STORM_SECONDS = 900.0  # after which the next event gets evidence of its own
-BEFORE_SECONDS = 4.0
-AFTER_SECONDS = 3.0
+LONGEST_INCIDENT_SECONDS = 900.0  # after this, the next event starts a new incident with new evidence
+BEFORE_SECONDS = 4.0  # of clips and scores before the event
+AFTER_SECONDS = 3.0  # and after it
 LONGEST_AFTER_START_SECONDS = 7.0  # the rings hold 15 s beyond the delay, and a clip starts at a keyframe
-UPDATE_SECONDS = 5.0
-_TELLING_SECONDS = 4.0  # how long a frame may wait for the event that it shows
+UPDATE_SECONDS = 5.0  # between writes of an ongoing incident
+_KEEP_FRAME_SECONDS = 4.0  # an event is reported after its frames, so they are kept this long
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,12 @@ class Write:
 
 
 @dataclass
-class _Storm:
+class _EventGroup:
     start: float
     unix_offset: float
-    gravest: Event
-    gravest_start: float
-    gravest_end: float
+    worst: Event
+    worst_start: float
+    worst_end: float
     end: float
     frame: FrameResult | None = None
     captured: bool = False
@@ -58,10 +58,10 @@ class _Storm:
 class Merger:
     def __init__(self, channel: str, input: str, first_metric: str) -> None:
         self._channel, self._input, self._metric = channel, input, METRICS[first_metric]
-        self._storms: list[_Storm] = []  # only the last can still grow
+        self._groups: list[_EventGroup] = []  # only the last can still grow
         self._scores: deque[tuple[int, float, dict[str, float]]] = deque()
-        # Frames pin their pictures, so only the latest of each status and the worst of late are kept.
-        self._telling: dict[str, FrameResult] = {}
+        # A frame holds its pictures in memory, so only the latest of each status and the worst recent one are kept.
+        self._recent_frames: dict[str, FrameResult] = {}
         self._delay = 0.0
 
     def add_frame(self, frame: FrameResult) -> None:
@@ -73,109 +73,111 @@ class Merger:
                 self._scores.popleft()
         if frame.pair is None:
             return
-        self._telling = {
-            role: kept for role, kept in self._telling.items() if arrival - (kept.arrival or 0) < _TELLING_SECONDS
+        self._recent_frames = {
+            role: kept
+            for role, kept in self._recent_frames.items()
+            if arrival - (kept.arrival or 0) < _KEEP_FRAME_SECONDS
         }
-        self._telling[frame.status] = frame
-        if frame.scores and ("worst" not in self._telling or self._is_worse(frame, self._telling["worst"])):
-            self._telling["worst"] = frame
-        if self._storms and not self._storms[-1].captured:
-            self._offer(self._storms[-1], frame)
+        self._recent_frames[frame.status] = frame
+        if frame.scores and ("worst" not in self._recent_frames or self._is_worse(frame, self._recent_frames["worst"])):
+            self._recent_frames["worst"] = frame
+        if self._groups and not self._groups[-1].captured:
+            self._consider_frame(self._groups[-1], frame)
 
     def add_event(self, event: Event, now: float, unix_time: float) -> None:
         if not EVENT_KINDS[event.kind].is_fault:
             return
         start = now - event.duration if event.arrival is None else event.arrival
         end = min(start + event.duration, now)
-        storm = self._storms[-1] if self._storms else None
-        if storm is None or not (storm.active or _takes(storm, start)):
-            storm = _Storm(start, unix_time - now, event, start, end, end)
-            self._storms.append(storm)
-        is_new = event.serial not in storm.active
+        group = self._groups[-1] if self._groups else None
+        if group is None or not (group.active or _can_join(group, start)):
+            group = _EventGroup(start, unix_time - now, event, start, end, end)
+            self._groups.append(group)
+        is_new = event.serial not in group.active
         if is_new:
-            storm.counts[event.kind] += 1
-        (storm.active.add if event.active else storm.active.discard)(event.serial)
-        storm.start, storm.end = min(storm.start, start), max(storm.end, end)
-        if EVENT_KINDS[event.kind].severity > EVENT_KINDS[storm.gravest.kind].severity:
-            storm.gravest, storm.gravest_start, storm.frame, storm.captured = event, start, None, False
-        if event.serial == storm.gravest.serial:
-            storm.gravest, storm.gravest_end = event, end
-        if not storm.captured:
-            for frame in self._telling.values():
-                self._offer(storm, frame)
+            group.counts[event.kind] += 1
+        (group.active.add if event.active else group.active.discard)(event.serial)
+        group.start, group.end = min(group.start, start), max(group.end, end)
+        if EVENT_KINDS[event.kind].severity > EVENT_KINDS[group.worst.kind].severity:
+            group.worst, group.worst_start, group.frame, group.captured = event, start, None, False
+        if event.serial == group.worst.serial:
+            group.worst, group.worst_end = event, end
+        if not group.captured:
+            for frame in self._recent_frames.values():
+                self._consider_frame(group, frame)
 
     def due(self, now: float, closing: bool = False) -> list[Write]:
         """What should be written now. With `closing`, everything, as it stands."""
-        writes = [write for storm in self._storms if (write := self._write_of(storm, now, closing))]
-        self._storms = [
-            storm
-            for storm in self._storms
-            if storm.active or not storm.captured or now - storm.end < MERGE_SECONDS + UPDATE_SECONDS
+        writes = [write for group in self._groups if (write := self._write_of(group, now, closing))]
+        self._groups = [
+            group
+            for group in self._groups
+            if group.active or not group.captured or now - group.end < MERGE_SECONDS + UPDATE_SECONDS
         ]
         return writes
 
-    def _write_of(self, storm: _Storm, now: float, closing: bool) -> Write | None:
+    def _write_of(self, group: _EventGroup, now: float, closing: bool) -> Write | None:
         moment = None
-        if not storm.captured:
-            end = now if storm.gravest.active else storm.gravest_end
-            until = min(end + AFTER_SECONDS, storm.gravest_start + LONGEST_AFTER_START_SECONDS)
+        if not group.captured:
+            end = now if group.worst.active else group.worst_end
+            until = min(end + AFTER_SECONDS, group.worst_start + LONGEST_AFTER_START_SECONDS)
             if now < until + max(-self._delay, 0) and not closing:
                 return None
-            moment = Moment(storm.gravest_start, until, self._delay, storm.frame)
-            storm.captured, storm.frame = True, None
-        elif now - storm.written_at < UPDATE_SECONDS and not closing:
+            moment = Moment(group.worst_start, until, self._delay, group.frame)
+            group.captured, group.frame = True, None
+        elif now - group.written_at < UPDATE_SECONDS and not closing:
             return None
-        incident = self._incident(storm, now if storm.active else storm.end, bool(storm.active) and not closing)
-        if moment is None and incident == storm.written:
+        incident = self._incident(group, now if group.active else group.end, bool(group.active) and not closing)
+        if moment is None and incident == group.written:
             return None
-        storm.written, storm.written_at = incident, now
+        group.written, group.written_at = incident, now
         return Write(incident, moment)
 
-    def _incident(self, storm: _Storm, end: float, ongoing: bool) -> Incident:
+    def _incident(self, group: _EventGroup, end: float, ongoing: bool) -> Incident:
         for frame, arrival, scores in self._scores:
-            if frame > storm.last_counted_frame and storm.start - BEFORE_SECONDS <= arrival <= end + AFTER_SECONDS:
-                storm.last_counted_frame = frame
+            if frame > group.last_counted_frame and group.start - BEFORE_SECONDS <= arrival <= end + AFTER_SECONDS:
+                group.last_counted_frame = frame
                 for name, score in scores.items():
-                    frames, total, worst = storm.totals.get(name, (0, 0.0, score))
-                    storm.totals[name] = (
+                    frames, total, worst = group.totals.get(name, (0, 0.0, score))
+                    group.totals[name] = (
                         frames + 1,
                         total + score,
                         score if METRICS[name].is_worse(score, worst) else worst,
                     )
         return Incident(
-            id=storm.id,
+            id=group.id,
             channel=self._channel,
             input=self._input,
-            kind=storm.gravest.kind,
-            started=round(storm.start + storm.unix_offset, 3),
-            ended=round(end + storm.unix_offset, 3),
+            kind=group.worst.kind,
+            started=round(group.start + group.unix_offset, 3),
+            ended=round(end + group.unix_offset, 3),
             ongoing=ongoing,
-            detail=storm.gravest.detail,
-            events=dict(storm.counts),
+            detail=group.worst.detail,
+            events=dict(group.counts),
             scores={
                 name: {"mean": round(total / frames, 6), "worst": round(worst, 6)}
-                for name, (frames, total, worst) in storm.totals.items()
+                for name, (frames, total, worst) in group.totals.items()
             },
         )
 
-    def _offer(self, storm: _Storm, frame: FrameResult) -> None:
-        """Keep the frame that shows the gravest event best: the last with its status, or the one that scored worst."""
-        since_start = (frame.arrival or 0) - storm.gravest_start
-        if not -_TELLING_SECONDS <= since_start <= LONGEST_AFTER_START_SECONDS:
+    def _consider_frame(self, group: _EventGroup, frame: FrameResult) -> None:
+        """Keep the frame that shows the worst event best: the last with its status, or the one that scored worst."""
+        since_start = (frame.arrival or 0) - group.worst_start
+        if not -_KEEP_FRAME_SECONDS <= since_start <= LONGEST_AFTER_START_SECONDS:
             return
-        kept, status = storm.frame, EVENT_KINDS[storm.gravest.kind].frame_status
+        kept, status = group.frame, EVENT_KINDS[group.worst.kind].frame_status
         if status:
-            within = since_start >= 0 and (storm.gravest.active or (frame.arrival or 0) <= storm.gravest_end)
+            within = since_start >= 0 and (group.worst.active or (frame.arrival or 0) <= group.worst_end)
             better = frame.status == status and (kept is None or within)
         else:
             better = kept is None or self._is_worse(frame, kept)
         if better:
-            storm.frame = frame
+            group.frame = frame
 
     def _is_worse(self, frame: FrameResult, than: FrameResult) -> bool:
         own, other = frame.scores.get(self._metric.name), than.scores.get(self._metric.name)
         return own is not None and (other is None or self._metric.is_worse(own, other))
 
 
-def _takes(storm: _Storm, start: float) -> bool:
-    return start - storm.end <= MERGE_SECONDS and start - storm.start <= LONGEST_STORM_SECONDS
+def _can_join(group: _EventGroup, start: float) -> bool:
+    return start - group.end <= MERGE_SECONDS and start - group.start <= LONGEST_INCIDENT_SECONDS

@@ -15,9 +15,9 @@ from streamqa.media.packets import PacketRing
 from streamqa.pipeline.results import REFERENCE, Event, FrameResult
 
 POLL_SECONDS = 0.25
-RETRY_SECONDS = 10.0
-CLOSE_SECONDS = 1.2
-MOST_UNSAVED = 1000
+RETRY_SECONDS = 10.0  # after a failed write
+CLOSE_SECONDS = 1.2  # to store what is pending, within the supervisor's STOP_SECONDS
+MOST_UNSAVED = 1000  # incidents held in memory while the disk fails
 CLIPS_IN_SIZE_LIMIT = 4  # a larger clip would push out most other incidents, or its own
 
 
@@ -52,14 +52,14 @@ class Recorder:
             self._thread.start()
 
     def observe(self, item: FrameResult | Event) -> None:
-        # Every output reports a fault of the reference, which is one incident. The first output speaks for all.
-        speaks_for_reference = item.output == self._first_output
+        # Every output reports a fault of the reference, which is one incident. Only the first output's counts.
+        is_first_output = item.output == self._first_output
         with self._lock:
             if isinstance(item, FrameResult):
                 self._mergers[item.output].add_frame(item)
-                if speaks_for_reference:
+                if is_first_output:
                     self._mergers[REFERENCE].add_frame(item)
-            elif item.input != REFERENCE or speaks_for_reference:
+            elif item.input != REFERENCE or is_first_output:
                 merger = self._mergers[REFERENCE if item.input == REFERENCE else item.output]
                 merger.add_event(item, self._monotonic(), self._unix_time())
 
@@ -91,7 +91,7 @@ class Recorder:
                 self.work()
             self.work(closing=True)
         except Exception as error:
-            self.problem = f"the incident recorder has stopped: {error!r}"  # never in silence
+            self.problem = f"the incident recorder has stopped: {error!r}"
             raise
 
     def _write(self, write: Write) -> None:
@@ -114,7 +114,7 @@ class Recorder:
             self._store.prune()
 
     def _recover(self) -> None:
-        """Incidents that met a bad disk are stored when it mends, without the evidence, which has gone by then."""
+        """Store the incidents that failed to be written, now without evidence, because the rings no longer hold it."""
         with suppress(StoreError):
             for incident in list(self._unsaved.values()):
                 self._store.add(incident)

@@ -11,7 +11,7 @@ from streamqa.daemon.incidents.store import IncidentStore, StoredIncident, Store
 from streamqa.daemon.web.handlers import Handler, Request, Response, json_response, not_found
 
 SCHEMA = 1
-UPKEEP_SECONDS = 30.0
+RETENTION_CHECK_SECONDS = 30.0
 DEFAULT_LIMIT, LARGEST_LIMIT = 50, 1000
 ABANDONED_SECONDS = 4 * UPDATE_SECONDS  # an ongoing incident that nobody updates has lost its process
 _CONTENT_TYPES = {".jpg": "image/jpeg", ".mp4": "video/mp4", ".mkv": "video/x-matroska"}
@@ -23,7 +23,9 @@ class IncidentService:
         self._closing = threading.Event()
         self.problem = ""  # why the store cannot be written, as last tried
         if self._store:
-            threading.Thread(target=self._keep_up, args=[self._store], name="streamqa-retention", daemon=True).start()
+            threading.Thread(
+                target=self._enforce_retention, args=[self._store], name="streamqa-retention", daemon=True
+            ).start()
 
     def routes(self) -> dict[str, Handler]:
         return {"/api/incidents": self._list, "/evidence/*": self._evidence}
@@ -31,7 +33,7 @@ class IncidentService:
     def close(self) -> None:
         self._closing.set()
 
-    def _keep_up(self, store: IncidentStore) -> None:
+    def _enforce_retention(self, store: IncidentStore) -> None:
         while not self._closing.is_set():
             try:
                 store.prune()
@@ -40,7 +42,7 @@ class IncidentService:
                 self.problem = ""
             except StoreError as error:
                 self.problem = str(error)
-            self._closing.wait(UPKEEP_SECONDS)
+            self._closing.wait(RETENTION_CHECK_SECONDS)
 
     def _list(self, request: Request) -> Response:
         try:

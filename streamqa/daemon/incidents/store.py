@@ -52,9 +52,9 @@ class Incident:
     id: str
     channel: str
     input: str  # an output's name, or "reference"
-    kind: str  # of its gravest event
+    kind: str  # of its most severe event
     started: float  # Unix time
-    ended: float  # while it is ongoing, the last time that it was seen to be
+    ended: float  # while it is ongoing, the time of its last update
     ongoing: bool = False
     detail: str = ""
     events: dict[str, int] = field(default_factory=dict)  # how many of each kind it holds
@@ -100,7 +100,7 @@ class IncidentStore:
         self._remove([folder for (folder,) in replaced] + ([] if evidence else [key]))
 
     def update(self, incident: Incident) -> None:
-        """Bring a stored incident up to date, and keep its evidence. One that retention has taken stays away."""
+        """Bring a stored incident up to date, and keep its evidence. One that retention has deleted stays deleted."""
         with self._writing() as database:
             database.execute(
                 "UPDATE incidents SET kind = :kind, started = :started, ended = :ended, ongoing = :ongoing,"

@@ -9,14 +9,14 @@ from collections.abc import Callable, Iterator
 from streamqa.daemon.supervision.record import COMPILING, ChannelView
 from streamqa.pipeline.event_kinds import EVENT_KINDS
 
-QUIET_SECONDS = 60.0  # a kind of event is logged again only this long after the last, so a storm is one line
-OPENING_SECONDS = 3.0
+QUIET_SECONDS = 60.0  # a kind of event is logged again only this long after the last, so a burst is one line
+OPENING_SECONDS = 3.0  # an input that is still opening is not logged as down
 
 log = logging.getLogger("streamqa.daemon")
 
 
 def _conditions(view: ChannelView) -> Iterator[tuple[str, bool, int, str]]:
-    """For each subject: whether all is well with it, and the level and text that say how it is."""
+    """For each subject: whether it is good, and the log level and text for that state."""
     snapshot = view.snapshot
     for name, state in view.inputs.items():
         if state.up:
@@ -87,7 +87,7 @@ class ChangeLog:
         self._first_seen = self._first_seen or self._clock()
         opening = self._clock() - self._first_seen < OPENING_SECONDS
         for subject, well, level, text in _conditions(view):
-            # What has never been well cannot be lost, though an input that does not come is worth a line.
+            # "Lock lost" needs an earlier lock. An input that never comes up is logged, once it has had time to open.
             too_soon = not well and subject not in self._well and (opening or subject.endswith(" lock"))
             if self._well.get(subject) != well and not too_soon:
                 self._well[subject] = well

@@ -1,4 +1,4 @@
-"""The last few minutes of an output's scores, coarse enough for the status page to fetch again and again."""
+"""The last few minutes of an output's scores, coarse enough for the status page to fetch every second."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from streamqa.daemon.channel.messages import Statistics
 
 STEP_SECONDS = 2
-STEPS = 150
+STEPS = 150  # five minutes
 
 
 class History:

@@ -1,4 +1,4 @@
-"""One life of a channel's process, seen from the supervisor."""
+"""Starts and ends one process of a channel."""
 
 import contextlib
 import os
@@ -20,9 +20,11 @@ class ChannelProcess:
 
     def __init__(self, config: ChannelConfig, module: str = CHANNEL_MODULE) -> None:
         environment = {name: value for name, value in os.environ.items() if name not in notify.VARIABLES}
-        environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # this very code
+        environment["PYTHONPATH"] = os.pathsep.join(
+            os.path.abspath(entry) for entry in sys.path
+        )  # the same streamqa as ours
         environment.setdefault("OPENBLAS_NUM_THREADS", "1")
-        environment.setdefault("MALLOC_ARENA_MAX", "4")  # an arena per thread hoards freed pictures
+        environment.setdefault("MALLOC_ARENA_MAX", "4")  # an arena per thread keeps the memory of freed pictures
         reads_stdin = any(source.location == STANDARD_INPUT for source in config.inputs.values())
         self._socket, theirs = socket.socketpair()
         with theirs, contextlib.ExitStack() as on_failure:

@@ -13,7 +13,7 @@ from streamqa.daemon.supervision.history import History
 from streamqa.pipeline.results import InputStatus, OutputStatus, RunStatus
 
 SILENT_SECONDS = 3.0  # a dozen missed snapshots
-STALLED_SECONDS = 5.0
+STALLED_SECONDS = 5.0  # on one piece of work; after that, the channel's scores are withheld
 STARTING = "starting"
 COMPILING = "compiling its kernels, which only the first start has to do"
 
@@ -45,7 +45,7 @@ class ChannelRecord:
         self._histories: dict[str, History] = defaultdict(History)
         self._latest: Snapshot | None = None
         self._received = 0.0
-        self._scored: dict[str, float] = {}  # when word last came of a scored frame, by output
+        self._scored: dict[str, float] = {}  # when a scored frame was last reported, by output
         self._absence = STARTING  # why there is no snapshot
 
     def reconfigure(self, config: ChannelConfig) -> None:

@@ -14,18 +14,19 @@ from streamqa.daemon.supervision.record import COMPILING, SILENT_SECONDS, Channe
 
 TICK_SECONDS = 0.1
 STOP_SECONDS = 2.5  # to finish an incident, within the five that the daemon has to exit
-THUMBNAIL_SECONDS = 1.0
+THUMBNAIL_SECONDS = 1.0  # a younger one is served again
+THUMBNAIL_WAIT_SECONDS = 1.5
 
 
 @dataclass(frozen=True)
 class Timeouts:
     """Seconds before the supervisor acts."""
 
-    silence: float = 6.0
-    stall: float = 10.0
+    silence: float = 6.0  # without a snapshot
+    stall: float = 10.0  # on one piece of work
     start: float = 120.0  # every channel imports its libraries at once, perhaps from a cold disk
     compile: float = 600.0
-    first_retry: float = 0.2
+    first_retry: float = 0.2  # the wait before a restart doubles from this to the next
     last_retry: float = 4.0
     refused_retry: float = 15.0
     settled: float = 10.0  # a process that lived this long was not in a crash loop
@@ -75,7 +76,9 @@ class Supervisor:
         with self._thumbnail_came:
             if not is_fresh():
                 self._wanted_thumbnails.add(name)
-            return self._thumbnails[name][1] if self._thumbnail_came.wait_for(is_fresh, 1.5) else None
+            return (
+                self._thumbnails[name][1] if self._thumbnail_came.wait_for(is_fresh, THUMBNAIL_WAIT_SECONDS) else None
+            )
 
     def _supervise(self) -> None:
         pause = self._timeouts.first_retry
@@ -88,13 +91,13 @@ class Supervisor:
             if time.monotonic() - started > self._timeouts.settled:
                 pause = self._timeouts.first_retry
             self._changes.lost(failure.message)
-            self._rest(self._timeouts.refused_retry if failure.refusal else pause)
+            self._wait(self._timeouts.refused_retry if failure.refusal else pause)
             if self._stopping.is_set():
                 return
             self.record.count_restart()
             pause = min(2 * pause, self._timeouts.last_retry)
 
-    def _rest(self, seconds: float) -> None:
+    def _wait(self, seconds: float) -> None:
         end = time.monotonic() + seconds
         while time.monotonic() < end and not self._stopping.wait(TICK_SECONDS):
             self.last_turn = time.monotonic()
@@ -119,7 +122,7 @@ class Supervisor:
     def _follow(self, process: ChannelProcess) -> Failure:
         """Take the process's reports until it should be ended, and say why."""
         latest: Snapshot | None = None
-        # Both are counted in the supervisor's own turns, so a machine that was paused whole blames no channel.
+        # One pass of this loop adds only a little to both, so a pause of the whole machine restarts no channel.
         silence = stall = 0.0
         while not self._stopping.is_set():
             message = process.link.receive(TICK_SECONDS)

@@ -20,7 +20,7 @@ def _goes_to_journal() -> bool:
 
 
 class StandardErrorLog(logging.Handler):
-    """Writes from its own thread, so that a reader who has stopped reading costs log lines and not monitoring."""
+    """Writes from its own thread, and drops lines when nobody reads them, so that logging never blocks the daemon."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -40,7 +40,7 @@ class Overview:
         }
 
 
-def _judge_output(view: ChannelView, output: OutputStatus) -> tuple[str, str]:
+def _output_state(view: ChannelView, output: OutputStatus) -> tuple[str, str]:
     """Its state, and the worst thing about it."""
     for name in (REFERENCE, output.name):
         if not view.inputs[name].up:
@@ -51,15 +51,15 @@ def _judge_output(view: ChannelView, output: OutputStatus) -> tuple[str, str]:
     return ("ok", "") if output.aligned else ("searching", f"{output.name}: not locked to the reference")
 
 
-def _judge_channel(view: ChannelView) -> tuple[str, str]:
+def _channel_state(view: ChannelView) -> tuple[str, str]:
     if not view.running:
         return "starting" if view.problem in (STARTING, COMPILING) else "down", view.problem
-    judgements = [_judge_output(view, output) for output in view.snapshot.status.outputs]
-    return min(judgements, key=lambda judgement: _WORST_FIRST.index(judgement[0]))
+    states = [_output_state(view, output) for output in view.snapshot.status.outputs]
+    return min(states, key=lambda state: _WORST_FIRST.index(state[0]))
 
 
 def _channel_json(view: ChannelView, history_of: HistoryOf | None) -> Json:
-    state, problem = _judge_channel(view)
+    state, problem = _channel_state(view)
     config, snapshot = view.config, view.snapshot
     outputs = [_output_json(view, output) for output in snapshot.status.outputs]
     if history_of:
@@ -96,7 +96,7 @@ def _output_json(view: ChannelView, output: OutputStatus) -> Json:
     counts = {status: totals["frames", name, status] for status in (*STATUSES, "dropped")}
     return {
         "name": name,
-        "state": _judge_output(view, output)[0],
+        "state": _output_state(view, output)[0],
         "aligned": output.aligned,
         "delay": output.delay if output.aligned else None,
         "scores": {metric: asdict(scores) for metric, scores in view.snapshot.scores.get(name, {}).items()},

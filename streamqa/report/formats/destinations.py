@@ -39,7 +39,7 @@ class Destinations:
         self.use_stdout = "-" in taken
 
     def write(self, writers: Mapping[str, Writer]) -> None:
-        """Write each report that was asked for. One that fails does not cost the others."""
+        """Write each report that was asked for. One that fails does not stop the others."""
         failures = []
         for option, path in self._paths.items():
             try:

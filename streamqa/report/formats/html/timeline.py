@@ -57,7 +57,7 @@ def _unscored_stretches(report: ReportData, output: OutputReport, grid: np.ndarr
 
 
 def _score_chart(report: ReportData, name: str, slots: list[np.ndarray], breaks: list[np.ndarray]) -> dict[str, Any]:
-    """In a line, NaN is a slot with nothing to say and infinity is a break."""
+    """In a line, NaN is a slot with no score and infinity is a break."""
     metric = METRICS[name]
     lines = []
     for output, own_slots, own_breaks in zip(report.outputs, slots, breaks, strict=True):
@@ -100,7 +100,7 @@ def event_spans(report: ReportData, output: OutputReport) -> list[list[float]]:
 
 
 def _marks(report: ReportData, output: OutputReport, length: float) -> list[list[Any]]:
-    """[start, end, label]. In a storm of events, those too close to tell apart share a mark."""
+    """[start, end, label]. Among very many events, those too close to tell apart share a mark."""
     most = _MOST_MARKS // len(report.outputs)
     least_gap = length / most if len(output.events) > most else -np.inf
     marks: list[list[Any]] = []
