@@ -1,9 +1,9 @@
-"""Tells a stuck thread from one that only waits."""
+"""Notes when each thread last made progress, to tell a stuck one from one that waits. Also stops them."""
 
 import threading
 import time
 
-WAIT_SECONDS = 0.2  # the longest that a thread waits before it looks up again
+WAIT_SECONDS = 0.2  # the longest that a thread waits before it checks whether to stop
 
 
 class Stopped(Exception):
@@ -16,15 +16,17 @@ class Heartbeat:
         self._beats: dict[int, float] = {}
 
     def beat(self) -> None:
-        """Called between pieces of work, and between waits."""
+        """Note progress, or raise Stopped. Call it between pieces of work, and between waits."""
         if self.stopping:
             raise Stopped
         self.mark()
 
     def mark(self) -> None:
+        """Note progress, on a thread that must go on even after a stop."""
         self._beats[threading.get_ident()] = time.monotonic()
 
     def rest(self) -> None:
+        """This thread has no work, so it cannot be stuck."""
         self._beats.pop(threading.get_ident(), None)
 
     def stalled_seconds(self) -> float:

@@ -8,13 +8,15 @@ from streamqa.metrics.registry import Metric
 
 _MEMORY_SECONDS = 30.0  # also how long a lower level lasts before it is the new normal
 _LEAST_HISTORY = 8  # scores
-_RECOVERY_SECONDS = 0.5
-_REFRESH_SCORES = 16
+_RECOVERY_SECONDS = 0.5  # without a low score, to end a dip
+_REFRESH_SCORES = 16  # between two computations of the usual level
 # The margin. Cuts between the easy and hard scenes of bikes.mp4 stay within it up to x264 CRF 30, and 38 for fsim.
 _MARGIN_BANDS = 2.0  # widths of the metric's band for "good"
 _MARGIN_LOSSES = 1.5  # or so many times the usual distance from perfect, if that is more; half that for a steady score
 _STEADY_SPREADS = 6  # a score is steady where so many of its interquartile ranges fit in the margin
-_STEADY_SECONDS = 4.0
+_STEADY_SECONDS = 4.0  # of history, before a score can count as steady
+_RECOVERY_MARGIN = 0.7  # of the margin: a dip ends only within this, so that a score at the edge gives one event
+_MOST_HISTORY = 4000  # scores
 
 
 class DipDetector:
@@ -22,7 +24,7 @@ class DipDetector:
         self._metric = metric
         self._sign = 1 if metric.higher_is_better else -1  # so that higher is better below
         self._threshold = None if threshold is None else self._sign * threshold
-        self._recent: deque[tuple[float, float]] = deque(maxlen=4000)
+        self._recent: deque[tuple[float, float]] = deque(maxlen=_MOST_HISTORY)
         self._level: float | None = None
         self._spread = math.inf
         self._count = 0
@@ -34,7 +36,7 @@ class DipDetector:
         """Every frame in order; `score` is None for those that have none."""
         value = None if score is None else self._sign * score
         if value is not None and self._is_low(value):
-            return self._deepen(place, value)
+            return self._extend(place, value)
         events = self.close() if self._spell and place.time - self._last_low_time > _RECOVERY_SECONDS else []
         if value is not None:
             self._remember(place.time, value)
@@ -58,12 +60,11 @@ class DipDetector:
         if metric.unit != "dB":  # decibels are ratios already
             wide = _MARGIN_LOSSES * abs(self._sign * metric.range[metric.higher_is_better] - self._level)
             margin = max(margin, wide / 2, min(wide, _STEADY_SPREADS * self._spread))
-        level = (
-            min(self._level, metric.bands[0] + 2 * margin) if metric.unit == "dB" else self._level
-        )  # 100 dB is no level
-        return value < level - margin * (0.7 if self._spell else 1)
+        # Identical pictures score 100 dB, and an ordinary picture after them is no dip.
+        level = min(self._level, metric.bands[0] + 2 * margin) if metric.unit == "dB" else self._level
+        return value < level - margin * (_RECOVERY_MARGIN if self._spell else 1)
 
-    def _deepen(self, place: Place, value: float) -> list[Event]:
+    def _extend(self, place: Place, value: float) -> list[Event]:
         if self._spell is None:
             self._spell, self._worst = Spell(place, "dip"), value
         self._last_low_time, self._worst = place.time, min(self._worst, value)

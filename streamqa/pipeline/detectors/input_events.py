@@ -9,7 +9,7 @@ from streamqa.align.time.timeline import Track
 from streamqa.pipeline.inputs.fingerprinter import Origin
 
 _ERRORS_APART_SECONDS = 1.0  # closer ones are one event
-_LONGEST_SKIP_FRAMES = 50
+_LONGEST_SKIP_FRAMES = 50  # a longer step comes from a search, not from a drop
 _START_SECONDS = 5.0  # for a live input to come up before it counts as lost
 
 
@@ -54,19 +54,9 @@ class PictureEvents:
 
 def _changes(before: Origin, after: Origin) -> str:
     def facts(origin: Origin) -> tuple[str, ...]:
-        picture_format = origin.picture_format
-        size, levels = (
-            f"{picture_format.width}x{picture_format.height}",
-            "full range" if picture_format.full_range else "limited range",
-        )
-        return (
-            size,
-            origin.codec,
-            picture_format.pixel_format,
-            levels,
-            picture_format.matrix or "no matrix tag",
-            picture_format.transfer,
-        )
+        shown = origin.picture_format
+        size, levels = f"{shown.width}x{shown.height}", "full range" if shown.full_range else "limited range"
+        return size, origin.codec, shown.pixel_format, levels, shown.matrix or "no matrix tag", shown.transfer
 
     if before.picture_format is after.picture_format and before.codec == after.codec:
         return ""
@@ -79,7 +69,7 @@ class LossEvents:
     def __init__(self, input_name: str) -> None:
         self._input = input_name
         self._spell: Spell | None = None
-        self._excused_until = time.monotonic() + _START_SECONDS
+        self._starting_until = time.monotonic() + _START_SECONDS
 
     @property
     def lost_seconds(self) -> float:
@@ -87,9 +77,9 @@ class LossEvents:
 
     def check(self, problem: str, latest: Place) -> list[Event]:
         if not problem:
-            self._excused_until = 0.0
+            self._starting_until = 0.0
             return self.close()
-        if self._spell or time.monotonic() < self._excused_until:
+        if self._spell or time.monotonic() < self._starting_until:
             return []
         self._spell = Spell(replace(latest, arrival=time.monotonic()), "input_lost", self._input, problem)
         return self._spell.announce()

@@ -15,9 +15,11 @@ INTERVAL_SECONDS = 0.5
 _TOPIC = "levels"
 _SHAPE = (12, 20)  # cells so large that blur and coding noise leave their means alone
 _VISIBLE_LEVELS = 3.0  # of 255
-_CLEAR_OF_SCATTER = 3.0  # a starved encoder's smear flattens contrast too, but unevenly
+_CLEAR_OF_SCATTER = 3.0  # times the scatter; blur at a low bitrate lowers contrast too, but unevenly
 _SAMPLES_IN_A_ROW = 3
 _LEAST_SPREAD = 12.0  # levels between darker and lighter cells, to tell a gain from an offset
+_MIRROR_VARIANCE_RATIO = 10  # how many times better a mirrored picture must fit
+_RANGE_GAIN_TOLERANCE, _RANGE_OFFSET_TOLERANCE = 0.04, 6  # the offset is in levels of 255
 _RANGE_FAULTS = (
     (255 / 219, -16 * 255 / 219, "it is probably full range tagged as limited; if so, add #range=full"),
     (219 / 255, 16.0, "it is probably limited range tagged as full; if so, add #range=limited"),
@@ -30,7 +32,7 @@ class Levels:
     offset: float
     shift: float  # the most that those move a level of this picture
     scatter: float  # the typical difference that they leave
-    mirrored: str  # how, where that and not levels is what differs
+    mirrored: str  # how the output is mirrored, if it is
 
 
 def measure_levels(reference: Planes, output: Planes) -> Levels:
@@ -52,7 +54,14 @@ def measure_levels(reference: Planes, output: Planes) -> Levels:
 def _mirroring(before: np.ndarray, after: np.ndarray) -> str:
     as_shown = float((after - before).var())
     turns = {"mirrored left to right": after[:, ::-1], "upside down": after[::-1], "turned by 180°": after[::-1, ::-1]}
-    return next((name for name, turned in turns.items() if 10 * (float((turned - before).var()) + 1) < as_shown), "")
+    return next(
+        (
+            name
+            for name, turned in turns.items()
+            if _MIRROR_VARIANCE_RATIO * (float((turned - before).var()) + 1) < as_shown
+        ),
+        "",
+    )
 
 
 def _luma(picture: Planes) -> np.ndarray:
@@ -100,7 +109,7 @@ class LevelDetector:
         gain, offset = map(median, zip(*self._shifted, strict=True))
         cause = "the picture is inverted" if gain < 0 else "something in the chain probably changes gain or lift"
         for fault_gain, fault_offset, fault in _RANGE_FAULTS:
-            if abs(gain - fault_gain) < 0.04 and abs(offset - fault_offset) < 6:
+            if abs(gain - fault_gain) < _RANGE_GAIN_TOLERANCE and abs(offset - fault_offset) < _RANGE_OFFSET_TOLERANCE:
                 cause = fault
         self._notes.warn(
             f"the output's levels differ{when}: gain {gain:.3f}, offset {offset:+.1f} of 255; {cause}. "

@@ -1,4 +1,4 @@
-"""One input, decoded on its own thread just ahead of whoever needs it."""
+"""One input, decoded on its own thread a few frames ahead of the outputs that use it."""
 
 import threading
 import time
@@ -21,8 +21,8 @@ from streamqa.pipeline.inputs.redecoder import Redecoder
 from streamqa.pipeline.results import InputStatus
 
 _PREFETCH_FRAMES = 3
-_HEAVY_WINDOW = 16  # for deeper pictures than 8-bit 4:2:0: just enough to follow a lock without decoding twice
-_LONGEST_CHASE_SECONDS = 1.5  # of waiting for a decoder that is behind, before a search makes do with what it has
+_HEAVY_WINDOW = 16  # frames kept of pictures larger than 8-bit 4:2:0: just enough not to decode twice
+_LONGEST_SEARCH_WAIT_SECONDS = 1.5  # for a decoder that is behind; then a search uses the frames that it has
 _MOST_WAITING = 20_000  # fingerprints of a live input that one output has not taken
 
 
@@ -41,7 +41,7 @@ class Feed:
         self._fingerprinter, self._decoder = Fingerprinter(self.source), Decoder(threads)
         self._subscriptions: list[Subscription] = []
         self._pictures: dict[int, Picture] = {}
-        self._starved = False  # every packet that has arrived is in the decoder
+        self._out_of_packets = False  # every packet that has arrived is in the decoder
         self._resynchronising = False
 
     def subscribe(self) -> "Subscription":
@@ -59,13 +59,13 @@ class Feed:
 
     @property
     def is_drained(self) -> bool:
-        return self.ended or (self._starved and self.packets.next_arrival() is None)
+        return self.ended or (self._out_of_packets and self.packets.next_arrival() is None)
 
     def status(self) -> InputStatus:
         return self.packets.describe(self.meter.status(self.source.label))
 
     def resynchronise(self) -> None:
-        """Leave undecoded all that has piled up."""
+        """Skip the packets that wait, and go on from the newest."""
         self._resynchronising = True
 
     def run(self) -> None:
@@ -113,7 +113,7 @@ class Feed:
             with self.changed:
                 for subscription in self._subscriptions:
                     subscription.interrupt()
-        self._starved = False
+        self._out_of_packets = False
         packet = packets.read()
         if packet is not None:
             self.meter.count_packet(packet)
@@ -121,7 +121,7 @@ class Feed:
         elif isinstance(packets, LivePackets):
             if not packets.up:
                 self._publish(self._decoder.finish())
-            self._starved = True
+            self._out_of_packets = True
             self._notify()
             packets.wait(WAIT_SECONDS)
         else:
@@ -168,7 +168,7 @@ class Subscription:
         self.floor = 0  # no picture before this frame will be wanted soon
         self.oldest_entry = 0
         self.before_taking: Callable[[], None] | None = None
-        self._chased_seconds = 0.0
+        self._waited_seconds = 0.0
         self._interrupted = False
         self._redecoder = Redecoder(reader, threads, feed.heartbeat)
 
@@ -191,12 +191,12 @@ class Subscription:
                     return None
                 if feed.ended or (not wait and feed.is_drained):
                     return None
-                if feed.live and not wait and self._chased_seconds > _LONGEST_CHASE_SECONDS:
-                    self._chased_seconds = 0.0
+                if feed.live and not wait and self._waited_seconds > _LONGEST_SEARCH_WAIT_SECONDS:
+                    self._waited_seconds = 0.0
                     return None
                 started = time.monotonic()
                 feed.changed.wait(WAIT_SECONDS)
-                self._chased_seconds += 0.0 if wait else time.monotonic() - started
+                self._waited_seconds += 0.0 if wait else time.monotonic() - started
 
     def picture(self, fingerprint: Fingerprint) -> Picture | None:
         """None if it is not kept and cannot be decoded again."""

@@ -1,4 +1,4 @@
-"""What can be said of one input by itself."""
+"""Measures one input by itself: its size, rate, bitrate and errors, and whether it is black or still."""
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class InputMeter:
         self._bytes = 0
         self._shown_bytes = 0
         self._arrival: float | None = None
-        self._fruitless_since: float | None = None
+        self._no_picture_since: float | None = None
         self._black_since: float | None = None
         self._unchanged_since: Fingerprint | None = None
 
@@ -37,11 +37,11 @@ class InputMeter:
         self.packets += 1
         if packet.arrival is not None:
             if packet.format is not self.format:
-                self._fruitless_since = None
+                self._no_picture_since = None
             silence = packet.arrival - self._arrival if self._arrival and packet.format is self.format else 0.0
             self.burst_seconds = max(self.burst_seconds * (1 - min(silence / _BURST_MEMORY_SECONDS, 1)), silence)
-            self._arrival, self._fruitless_since = packet.arrival, self._fruitless_since or packet.arrival
-            if packet.arrival - self._fruitless_since > _UNDECODABLE_SECONDS and not self.problem:
+            self._arrival, self._no_picture_since = packet.arrival, self._no_picture_since or packet.arrival
+            if packet.arrival - self._no_picture_since > _UNDECODABLE_SECONDS and not self.problem:
                 self.problem = "packets arrive, but no picture in them can be decoded; is it scrambled?"
         self.format = packet.format
 
@@ -52,7 +52,7 @@ class InputMeter:
     def count_picture(self, fingerprint: Fingerprint) -> None:
         self.longest_step = max(self.longest_step, fingerprint.time - (self.last or fingerprint).time)
         self.first, self.last = self.first or fingerprint, fingerprint
-        self.problem, self._fruitless_since = "", None
+        self.problem, self._no_picture_since = "", None
         self.errors += fingerprint.origin.error
         self._shown_bytes += fingerprint.origin.coded_bytes
         if self._live:

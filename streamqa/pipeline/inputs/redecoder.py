@@ -1,4 +1,4 @@
-"""Decodes a picture again when its first decoding had to be let go, as after a search."""
+"""Decodes a picture again when it was not kept the first time, as after a search."""
 
 from collections import deque
 
@@ -40,7 +40,7 @@ class Redecoder:
         return Picture(planes_of(found.frame, origin.picture_format))
 
     def rest(self, origin: Origin) -> None:
-        """That picture needed no replay. Once a keyframe has passed, the decoder's memory is no use any more."""
+        """That picture was still kept. Once a keyframe has passed, this decoder's memory can be freed."""
         if self._decoder is not None and origin.entries[0] > self._reader.position:
             self._decoder = None
             self._ready.clear()

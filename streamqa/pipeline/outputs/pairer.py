@@ -1,4 +1,4 @@
-"""One output's way through the pipeline, from its fingerprints to the jobs for the worker pool."""
+"""Pairs one output's frames with the reference's, and turns each pair into a job for the worker pool."""
 
 import math
 import time

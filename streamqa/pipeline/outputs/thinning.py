@@ -8,11 +8,13 @@ from streamqa.align.decision import Decision
 from streamqa.pipeline.inputs.feed import Subscription
 
 _THIN_FROM_SECONDS = 1.5  # of lag; less is the ordinary catching up after a lock
-_THIN_OVER_SECONDS = 2.5
-_LEAST_SHARE = 0.02
-_GIVE_UP_SECONDS = 9.0
+_THIN_OVER_SECONDS = 2.5  # of further lag, over which the scored share falls to its least
+_LEAST_SHARE = 0.02  # of the frames
+_SHARE_STEP = 0.1  # of the way to the wanted share, at each update
+_SHARE_PRECISION = 0.01
+_SKIP_AHEAD_SECONDS = 9.0  # of lag; thinning has not helped, so decoding itself is too slow
 _OVERLOAD_MEMORY_SECONDS = 60.0
-_DELAY_FRAMES, _MOST_DELAY_FRAMES = 25, 1500
+_DELAY_FRAMES, _MOST_DELAY_FRAMES = 25, 1500  # behind the median delay
 _GOLDEN_RATIO = 0.6180339887498949
 
 
@@ -24,7 +26,7 @@ class Thinning:
         self.delay: float | None = None
         self._resynchronised_at: float | None = None
         for side in self._sides:
-            side.before_taking = self._give_up_if_late  # a search can chase a slow decoder without ever returning
+            side.before_taking = self._skip_ahead_if_late  # a search may wait on a slow decoder and never return
 
     @property
     def overloaded(self) -> bool:
@@ -39,7 +41,8 @@ class Thinning:
 
     def update(self) -> None:
         wanted = min(max(1 - (self._excess_seconds() - _THIN_FROM_SECONDS) / _THIN_OVER_SECONDS, _LEAST_SHARE), 1.0)
-        self._share = wanted if abs(wanted - self._share) < 0.01 else self._share + 0.1 * (wanted - self._share)
+        gap = wanted - self._share
+        self._share = wanted if abs(gap) < _SHARE_PRECISION else self._share + _SHARE_STEP * gap
 
     def _excess_seconds(self) -> float:
         """The lag, less what bursts explain."""
@@ -48,10 +51,10 @@ class Thinning:
     def _burst_seconds(self) -> float:
         return max((side.feed.meter.burst_seconds for side in self._sides), default=0.0)
 
-    def _give_up_if_late(self) -> None:
+    def _skip_ahead_if_late(self) -> None:
         now = time.monotonic()
         settled = self._resynchronised_at is None or now - self._resynchronised_at > _THIN_FROM_SECONDS
-        if settled and self._excess_seconds() > _GIVE_UP_SECONDS:
+        if settled and self._excess_seconds() > _SKIP_AHEAD_SECONDS:
             self._resynchronised_at = now
             for side in self._sides:
                 side.feed.resynchronise()
