@@ -1,6 +1,7 @@
 """Data flows one way, and imports point the other."""
 
 import ast
+import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -79,3 +80,9 @@ def test_help_loads_nothing_heavy():
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert "typer" in loaded
     assert {"av", "numba", "numpy", "scipy"} & set(loaded) == set()
+
+
+def test_the_files_that_the_architecture_page_names_exist():
+    files = re.findall(r"`([a-z_]+/[a-z_/]+\.py)`", (ROOT.parent / "docs/architecture.md").read_text())
+    assert len(files) > 5
+    assert [name for name in files if not (ROOT / name).exists() and not (ROOT.parent / name).exists()] == []

@@ -3,7 +3,6 @@
 from itertools import takewhile
 
 from benchmarks.edits import KINDS, Footage, clips
-
 from benchmarks.month import simulate
 from benchmarks.pairing import trials
 
