@@ -25,7 +25,7 @@ __all__ = [
     "watch",
 ]
 
-# Imported on first use, so that `--help` does not pay for NumPy, numba and PyAV.
+# Imported on first use, so that `--help` does not pay for NumPy and PyAV.
 _HOMES = {
     "Report": "streamqa.report.report",
     "gradient_magnitude": "streamqa.api.pictures",

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from streamqa.metrics.kernels.jit import kernel
+from streamqa.kernels.thumbnails import halve_fields
 
 THUMB_SHAPE = (72, 128)  # kept; fine enough to be resampled when the output is cropped or shifted
 GRID_SHAPE = (36, 64)  # compared, frame by frame
@@ -35,9 +35,7 @@ class Fingerprint:
         return np.add(self.fields[0], self.fields[1], dtype=np.float32) * np.float32(0.5)
 
     def grid(self, field: int | None = None) -> np.ndarray:
-        grid = np.empty(GRID_SHAPE, np.float32)
-        _halve(self.fields, field or 0, 1 if field is None else field, grid)
-        return grid
+        return halve_fields(self.fields[field or 0], self.fields[1 if field is None else field])
 
 
 def sketch_of(grid: np.ndarray) -> np.ndarray:
@@ -46,19 +44,3 @@ def sketch_of(grid: np.ndarray) -> np.ndarray:
 
 def is_black(cells: np.ndarray) -> bool:
     return int(np.count_nonzero(cells < BLACK_LEVEL)) >= _BLACK_SHARE * cells.size
-
-
-@kernel
-def _halve(fields: np.ndarray, first: int, second: int, grid: np.ndarray) -> None:
-    for row in range(grid.shape[0]):
-        a, b, c, d = (
-            fields[first, 2 * row],
-            fields[first, 2 * row + 1],
-            fields[second, 2 * row],
-            fields[second, 2 * row + 1],
-        )
-        for cell in range(grid.shape[1]):
-            x = 2 * cell
-            grid[row, cell] = np.float32(0.125) * np.int32(
-                a[x] + a[x + 1] + b[x] + b[x + 1] + c[x] + c[x + 1] + d[x] + d[x + 1]
-            )

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from streamqa.errors import StreamqaError
 from streamqa.metrics import fsim, scoring
 from streamqa.metrics.features import Features
-from streamqa.metrics.kernels.fsim import feature_maps
 from streamqa.metrics.planes import Planes
 from streamqa.metrics.registry import DEFAULT_METRICS, check_size, resolve_metrics
 
@@ -78,7 +77,7 @@ def _feature_maps(
 ) -> list[np.ndarray]:
     features = _features(_planes(picture, "the picture", data_range), downsample, gradient)
     check_size(["fsim"], features.planes.width, features.planes.height, features.factor)
-    return feature_maps(features)
+    return fsim.feature_maps(features)
 
 
 def _pair(

@@ -1,1 +1,1 @@
-"""Arrays in, numbers and maps out. Each family's file holds its plain definition; kernels/ holds the compiled loops."""
+"""Arrays in, numbers and maps out. A family's file has its scorers, which call kernels, and its NumPy definition."""

@@ -40,7 +40,7 @@ class Pair(_Memo):
     def __init__(self, reference: Features, output: Features) -> None:
         super().__init__()
         sizes = [(side.planes.width, side.planes.height, side.factor) for side in (reference, output)]
-        if sizes[0] != sizes[1]:  # the kernels check no bounds
+        if sizes[0] != sizes[1]:
             raise ValueError(f"a pair needs one width, height and downsampling, not {sizes[0]} and {sizes[1]}")
         self.reference = reference
         self.output = output

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from streamqa.kernels import fsim as kernels
 from streamqa.metrics import log_gabor
-from streamqa.metrics.features import Features
+from streamqa.metrics.features import Features, Pair
 from streamqa.metrics.picture import downsample, similarity, yiq
+from streamqa.metrics.scales import small_yiq
+from streamqa.metrics.size_cache import per_size
 
 EPSILON = 1e-4
 CONGRUENCY_STABILITY = 0.85  # T1
@@ -17,6 +20,64 @@ FLAT_WEIGHT = 1e-6  # under this mean weight both pictures are flat, and every s
 NOISE_MARGIN = (np.sqrt(np.pi / 2) + 2 * np.sqrt(2 - np.pi / 2)) / 1.7
 # Each operator smooths with these weights across its [1 0 -1] difference.
 GRADIENTS = {"scharr": (3 / 16, 10 / 16), "sobel": (1 / 4, 2 / 4), "prewitt": (1 / 3, 1 / 3)}
+
+
+def fsim(pair: Pair) -> float:
+    return pair.get(_indices)[0]
+
+
+def fsimc(pair: Pair) -> float:
+    return pair.get(_indices)[1]
+
+
+def fsim_map(pair: Pair) -> np.ndarray:
+    return local_similarity(feature_maps(pair.reference), feature_maps(pair.output), colour=False)
+
+
+def fsimc_map(pair: Pair) -> np.ndarray:
+    return local_similarity(feature_maps(pair.reference), feature_maps(pair.output), colour=True)
+
+
+def feature_maps(picture: Features) -> list[np.ndarray]:
+    """Copies of PC, GM, I and Q of the downsampled picture, in float64."""
+    return [plane.astype(float) for plane in picture.get(_maps)]
+
+
+def _maps(picture: Features) -> list[np.ndarray]:
+    y, i, q = small_yiq(picture)
+    magnitude = kernels.gradient_magnitude(y, *GRADIENTS[picture.gradient])
+    return [congruency_kernel(*y.shape)(y), magnitude, i, q]
+
+
+def _indices(pair: Pair) -> tuple[float, float]:
+    # The output comes first: while several workers share a reference, each has its own picture to get on with.
+    second, first = pair.output.get(_maps), pair.reference.get(_maps)
+    stabilities = CONGRUENCY_STABILITY, GRADIENT_STABILITY, CHROMA_STABILITY, CHROMA_STABILITY
+    weight, grey_loss, colour_loss = kernels.pool(first, second, stabilities, CHROMA_EXPONENT, evenly=False)
+    if weight < FLAT_WEIGHT * first[0].size:
+        weight, grey_loss, colour_loss = kernels.pool(first, second, stabilities, CHROMA_EXPONENT, evenly=True)
+    return 1 - grey_loss / weight, 1 - colour_loss / weight
+
+
+def _new_congruency_kernel(height: int, width: int) -> kernels.PhaseCongruency:
+    bands = log_gabor.radial_filters(height, width, log_gabor.WAVELENGTHS)
+    u, v = (axis.astype(np.float32) for axis in log_gabor.frequency_grid(height, width))
+    spreads = [log_gabor.angular(u, v, orientation) for orientation in range(log_gabor.ORIENTATIONS)]
+    all_bands = np.sum(bands, axis=0)
+    gains = [_noise_gain(all_bands * spread, bands[0] * spread) * NOISE_MARGIN**2 / np.log(2) for spread in spreads]
+    return kernels.PhaseCongruency(bands, spreads, gains, EPSILON)
+
+
+def _noise_gain(all_scales: np.ndarray, finest: np.ndarray) -> float:
+    """N·Σ(Re ifft2(all_scales))² / Σ finest². By Parseval the first sum is that of the filter's even part."""
+    even = (all_scales + log_gabor.opposite(all_scales)) / 2
+    return float(np.sum(even**2, dtype=float) / np.sum(finest**2, dtype=float))
+
+
+congruency_kernel = per_size(_new_congruency_kernel, sizes=3)
+
+
+# The definition, in float64.
 
 
 def phase_congruency(y: np.ndarray) -> np.ndarray:
@@ -48,7 +109,7 @@ def gradient_magnitude(y: np.ndarray, operator: str = "scharr") -> np.ndarray:
     )
 
 
-def feature_maps(picture: Features) -> list[np.ndarray]:
+def plain_feature_maps(picture: Features) -> list[np.ndarray]:
     """PC, GM, I and Q of the downsampled picture."""
     y, i, q = (downsample(plane, picture.factor, "zero") for plane in yiq(picture.planes))
     return [phase_congruency(y), gradient_magnitude(y, picture.gradient), i, q]

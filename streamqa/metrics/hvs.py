@@ -6,6 +6,12 @@ under which its error term equals PSNR-HVS-M.
 
 import numpy as np
 
+from streamqa.kernels import psnr as kernels
+from streamqa.metrics.features import Pair
+from streamqa.metrics.fsim import fsim, fsimc
+from streamqa.metrics.psnr import decibels
+from streamqa.metrics.scales import coded, luma_weights
+
 BLOCK = 8
 # The luminance quantisation table of the JPEG standard (ITU-T T.81, table K.1).
 QUANTISERS = np.array(
@@ -26,6 +32,23 @@ IS_AC = np.arange(BLOCK * BLOCK).reshape(BLOCK, BLOCK) > 0
 
 _INDEX = np.arange(BLOCK)
 DCT = np.cos(np.outer(_INDEX, _INDEX + 0.5) * np.pi / BLOCK) * np.sqrt(np.where(_INDEX, 2, 1) / BLOCK)[:, None]
+_TABLES = np.array([DCT, MASKING * IS_AC, IS_AC / MASKING, SENSITIVITY], np.float32)
+
+
+def psnr_hvs_m(pair: Pair) -> float:
+    weights = luma_weights(pair.reference), luma_weights(pair.output)
+    return decibels(kernels.visible_error(pair.reference.get(coded), pair.output.get(coded), weights, _TABLES), 255)
+
+
+def fsim_hvs(pair: Pair) -> float:
+    return fsim(pair) * pair.get(psnr_hvs_m)
+
+
+def fsimc_hvs(pair: Pair) -> float:
+    return fsimc(pair) * pair.get(psnr_hvs_m)
+
+
+# The definition, in float64.
 
 
 def visible_error(x: np.ndarray, y: np.ndarray) -> float:

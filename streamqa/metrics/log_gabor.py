@@ -1,5 +1,7 @@
 """The log-Gabor filter bank behind phase congruency, in the frequency domain (Kovesi 1999)."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 WAVELENGTHS = (6, 12, 24, 48)  # in samples, finest first
@@ -23,6 +25,19 @@ def radial(radius: np.ndarray, wavelength: float) -> np.ndarray:
     with np.errstate(divide="ignore"):
         band = np.exp(-(np.log(radius * wavelength) ** 2) / (2 * np.log(BANDWIDTH_RATIO) ** 2))
     return band / (1 + (radius / 0.45) ** 30)
+
+
+def radial_filters(height: int, width: int, wavelengths: Iterable[float]) -> list[np.ndarray]:
+    """`radial` on the whole grid in float32. It is symmetric, so only a quadrant is computed."""
+    u, v = frequency_grid(height, width)
+    quadrant = np.hypot(u[:, : width // 2 + 1], v[: height // 2 + 1])
+    rows, columns = (np.minimum(np.arange(length), length - np.arange(length)) for length in (height, width))
+    return [radial(quadrant, length).astype(np.float32).take(columns, axis=1)[rows] for length in wavelengths]
+
+
+def opposite(gains: np.ndarray) -> np.ndarray:
+    """A filter's gains at the negated frequencies."""
+    return np.roll(gains[::-1, ::-1], 1, axis=(0, 1))
 
 
 def angular(u: np.ndarray, v: np.ndarray, orientation: int) -> np.ndarray:

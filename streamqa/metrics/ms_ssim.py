@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from streamqa.kernels.pictures import halve
 from streamqa.metrics.features import Features, Pair
-from streamqa.metrics.kernels.ssim import ssim_and_structure
-from streamqa.metrics.scales import enlarge, full_luma, halve
-from streamqa.metrics.ssim import WINDOW, brightness_and_structure
+from streamqa.metrics.scales import enlarge, full_luma
+from streamqa.metrics.ssim import WINDOW, brightness_and_structure, ssim_and_structure
 
 WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)  # from the finest scale
 

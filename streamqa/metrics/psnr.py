@@ -4,9 +4,23 @@ import math
 
 import numpy as np
 
-from streamqa.metrics.colour import convert, to_coded_luma
+from streamqa.kernels import psnr as kernels
+from streamqa.metrics.colour import convert, is_coded_alike, to_coded_luma
 from streamqa.metrics.features import Pair
 from streamqa.metrics.registry import DECIBEL_CAP
+from streamqa.metrics.scales import coded
+
+
+def psnr(pair: Pair) -> float:
+    return decibels(pair.get(mse), 2**pair.reference.planes.bits - 1)
+
+
+def mse(pair: Pair) -> float:
+    reference, output = pair.reference.planes, pair.output.planes
+    if reference.model != "rgb" and is_coded_alike(reference, output):
+        return kernels.plane_error(reference.planes[0], output.planes[0])
+    weights = to_coded_luma(reference, reference)[:-1], to_coded_luma(output, reference)[:-1]
+    return kernels.weighted_error(pair.reference.get(coded), pair.output.get(coded), weights)
 
 
 def error_map(pair: Pair) -> np.ndarray:

@@ -6,11 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from streamqa.kernels.pictures import halve
 from streamqa.metrics.features import Features, Pair
-from streamqa.metrics.kernels.small import small_luma
 from streamqa.metrics.log_gabor import frequency_grid, radial
 from streamqa.metrics.picture import similarity
-from streamqa.metrics.scales import enlarge, halve
+from streamqa.metrics.scales import enlarge, small_luma
 
 SHORTEST_WAVELENGTH = 3.0
 WAVELENGTH_RATIO = 2.1

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamqa.metrics.kernels.vif import add_correlation
+from streamqa.kernels.vif import correlate
 
 
 def _mirrored(corner: list[list[float]], across: int = 1) -> np.ndarray:
@@ -46,18 +46,8 @@ BAND_PASS = _mirrored(  # band 0; band 3 is its transpose, but for a sign that V
 
 def levels(luma: np.ndarray, count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The two bands of each level in float32, from the finest."""
-    low = correlate(luma - np.float32(luma.mean(dtype=np.float64)), FIRST_LOW_PASS)  # the mean costs precision
+    low = correlate(luma, FIRST_LOW_PASS, centred=True)  # no band passes the mean, which would cost precision
     for level in range(count):
         if level:
             low = correlate(low, LOW_PASS, step=2)
         yield correlate(low, BAND_PASS), correlate(low, BAND_PASS.T)
-
-
-def correlate(plane: np.ndarray, taps: np.ndarray, step: int = 1) -> np.ndarray:
-    """The filtered plane at every step-th sample. Its edges are mirrored without repeating the last sample."""
-    padded = np.pad(plane, len(taps) // 2, "reflect")
-    result = np.zeros(plane[::step, ::step].shape, np.float32)
-    for row, column in np.ndindex(step, step):  # each phase on its own, so that the kernel reads whole rows
-        phase = np.s_[row::step, column::step]
-        add_correlation(np.ascontiguousarray(padded[phase]), np.ascontiguousarray(taps[phase]), result)
-    return result

@@ -27,7 +27,6 @@ from streamqa.pipeline.outputs.jobs import Done, Job, work
 from streamqa.pipeline.outputs.ordered_scoring import OrderedScorer
 from streamqa.pipeline.outputs.pairer import OutputPairer
 from streamqa.pipeline.results import FrameResult, InputStatus, OutputStatus, RunStatus
-from streamqa.pipeline.warm_up import warm_up
 
 # Pictures kept per output. They are most of a run's memory; a doubt that outlasts them costs a second decoding.
 _REFERENCE_WINDOW, _OUTPUT_WINDOW = 24, 16
@@ -81,8 +80,6 @@ class Pipeline:
                 if note:
                     pairer.notes.adjust(f"{side}: used {note}")
         live = any(feed.live for feed in self._feeds)
-        if live:
-            warm_up(self._pair_metrics)  # a live input would not wait for the compiler
         for feed in self._feeds:
             feed.packets.start()
             self._spawn("decode", feed.run)

@@ -33,7 +33,7 @@ def refusal(folder, *arguments):
     done = run_streamqa("watch", *arguments, cwd=folder, timeout=120)
     assert (done.returncode, done.stdout) == (2, ""), done.stderr
     assert (sorted(os.listdir(folder)), (folder / "old.json").read_text()) == (before, OLD_REPORT)
-    [line] = [line for line in done.stderr.splitlines() if not line.startswith("Compiling")]
+    [line] = done.stderr.splitlines()
     return line
 
 

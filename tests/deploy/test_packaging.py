@@ -19,5 +19,11 @@ def test_the_wheel_holds_the_whole_package_and_nothing_else(tmp_path):
     with ZipFile(wheel) as archive:
         packed = {name for name in archive.namelist() if ".dist-info/" not in name}
     deployed = {f"streamqa/deploy/{name}" for name in files_under("systemd") | files_under("grafana")}
-    assert packed == files_under("streamqa") | deployed
+    libraries = {name for name in packed if name.startswith("streamqa/kernels/lib/")}
+    for_building = (
+        files_under("streamqa/kernels/c") | files_under("streamqa/kernels/lib") | {"streamqa/kernels/build.py"}
+    )
+    assert packed - libraries == files_under("streamqa") - for_building | deployed
+    assert "streamqa/kernels/lib/baseline.so" in libraries and all(name.endswith(".so") for name in libraries)
+    assert "-py3-none-" in wheel.name and not wheel.name.endswith("-any.whl")
     assert {"streamqa/report/formats/html/report.html", "streamqa/report/formats/vendor/uPlot.LICENSE"} <= packed

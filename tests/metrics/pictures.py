@@ -74,7 +74,7 @@ def by_kernels(reference, output, downsample=None, names=DEFINED):
 
 def by_definition(reference, output, downsample=None):
     sides = Features(reference, downsample), Features(output, downsample)
-    maps = [fsim.feature_maps(side) for side in sides]
+    maps = [fsim.plain_feature_maps(side) for side in sides]
     lumas = [picture.luma(side.planes) for side in sides]
     small = [picture.downsample(luma, sides[0].factor) for luma in lumas]
     brightness, structure = ssim.brightness_and_structure(*small)

@@ -18,7 +18,6 @@ from streamqa.pipeline.options import Options
 from streamqa.pipeline.outputs import jobs
 from streamqa.pipeline.results import Event
 from streamqa.pipeline.run import Pipeline
-from streamqa.pipeline.warm_up import warm_up
 from tests.media.live.reading import SideBySide
 from tests.support.footage import encode, run_streamqa
 from tests.support.senders import HOST, HlsSender, HttpSender, UdpSender, free_port, programme_clip, wait_until
@@ -37,7 +36,6 @@ def clips(tmp_path_factory):
     """Longer than any situation, as a loop would make the delay ambiguous."""
     folder = tmp_path_factory.mktemp("chains")
     reference = programme_clip(folder / "reference.ts", 50, 800_000)
-    warm_up(("psnr",))
     return SimpleNamespace(
         reference=reference,
         output=encode(reference, folder / "output.ts", "null", *SECOND_KEYFRAMES, crf=25),

@@ -3,8 +3,7 @@
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 from typing import TextIO
 
 from streamqa.api.naming import Outputs, SourceText, name_outputs
@@ -14,7 +13,6 @@ from streamqa.cli.terminal.interrupts import Interrupts
 from streamqa.cli.terminal.printing import is_terminal, print_notice, print_summary
 from streamqa.errors import StreamqaError
 from streamqa.media.source import STANDARD_INPUT, parse_source
-from streamqa.metrics.kernels.jit import on_compile
 from streamqa.report.formats.csv_format import write_csv
 from streamqa.report.formats.destinations import Destinations
 from streamqa.report.formats.json_format import write_json
@@ -33,7 +31,6 @@ def watch_and_report(
     destinations = Destinations(paths, inputs=filter(None, files))
     measurement = Measurement(reference_source, named_outputs, settings, pictures=paths["--html"] is not None)
     interrupts.call(measurement.stop)
-    on_compile(_announce_compiling)
     report = _run(measurement, settings, interrupts)
     try:
         writers = {"--json": write_json, "--csv": write_csv, "--html": _write_html}
@@ -68,12 +65,6 @@ def _wait_for(run: Callable[[], Report], measurement: Measurement, interrupts: I
             print_notice("Interrupted while waiting for an input to open. Nothing was measured.")
             interrupts.abandon()
     return running.result()
-
-
-@cache
-def _announce_compiling() -> None:
-    with suppress(StreamqaError):
-        print_notice("Compiling the metrics for this machine. Later runs start at once.")
 
 
 def _write_html(report: Report, stream: TextIO) -> None:

@@ -2,7 +2,6 @@
 
 import contextlib
 import ctypes
-import math
 import os
 import signal
 import socket
@@ -16,17 +15,15 @@ from typing import NoReturn
 
 from streamqa.daemon.channel.aggregator import Aggregator
 from streamqa.daemon.channel.link import Link
-from streamqa.daemon.channel.messages import Compiling, Failure, Snapshot, Thumbnail
+from streamqa.daemon.channel.messages import Failure, Snapshot, Thumbnail
 from streamqa.daemon.config.model import ChannelConfig, Storage
 from streamqa.daemon.incidents.recorder import Recorder
 from streamqa.errors import StreamqaError
 from streamqa.media.previews import picture_jpeg
-from streamqa.metrics.kernels.jit import on_compile
 from streamqa.pipeline.cpus import usable_cpus
 from streamqa.pipeline.run import Pipeline
 
 SNAPSHOT_SECONDS = 0.25
-COMPILE_MEMORY_SECONDS = 5.0
 THUMBNAIL_WIDTH = 480
 WORKERS_PER_OUTPUT = 4  # by default: a host with many cores has many channels too
 _PR_SET_PDEATHSIG = 1
@@ -39,13 +36,11 @@ class ChannelRun:
         self._storage = storage
         self._aggregator = Aggregator(config)
         self._recorder: Recorder | None = None
-        self._last_compile = -math.inf
         self._busy_since: float | None = None  # with one result
         self._cpu_seconds = 0.0
         self._stopping = threading.Event()
 
     def run(self) -> None:
-        on_compile(self._note_compile)
         options = self._config.options
         if options.workers is None:
             options = replace(options, workers=min(usable_cpus(), WORKERS_PER_OUTPUT * len(self._config.outputs)))
@@ -76,10 +71,6 @@ class ChannelRun:
             self._link.send(Failure(message, refusal))
         os._exit(1)
 
-    def _note_compile(self) -> None:
-        self._last_compile = time.monotonic()
-        self._link.send(Compiling())
-
     def _report(self, pipeline: Pipeline) -> None:
         while not self._stopping.is_set():
             self._link.send(self._take_snapshot(pipeline))
@@ -92,8 +83,7 @@ class ChannelRun:
         snapshot.counts[("cpu_seconds",)] = cpu_seconds - self._cpu_seconds  # type: ignore[assignment]
         self._cpu_seconds = cpu_seconds
         stalled = max(status.stalled, now - (self._busy_since or now))
-        compiling = now - self._last_compile < stalled + COMPILE_MEMORY_SECONDS
-        snapshot = replace(snapshot, stalled=stalled, compiling=compiling, memory_bytes=_resident_bytes())
+        snapshot = replace(snapshot, stalled=stalled, memory_bytes=_resident_bytes())
         return replace(snapshot, storage_problem=self._recorder.problem) if self._recorder else snapshot
 
     def _obey(self, pipeline: Pipeline) -> None:

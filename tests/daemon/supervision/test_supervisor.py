@@ -45,7 +45,7 @@ def record(folder):
 
 def cause(trouble, folder, record):
     """Returns how often the channel had been restarted before."""
-    wait_until(lambda: record.view().snapshot.scores.get("a") and not record.view().snapshot.compiling, 120)
+    wait_until(lambda: record.view().snapshot.scores.get("a"), 120)
     restarts = record.view().totals[("restarts",)]
     (folder / "order").write_text(trouble)
     (folder / "order").rename(folder / "trouble")
@@ -59,13 +59,6 @@ def test_a_scoring_thread_in_trouble_restarts_the_channel(folder, record, caplog
     assert logged in caplog.text
     assert "opensesame" not in caplog.text
     wait_until(lambda: record.view().snapshot.scores.get("a"), 30)
-
-
-def test_a_compile_is_not_a_hang(folder, record):
-    restarts = cause("compile", folder, record)
-    wait_until(lambda: record.view().snapshot.stalled > 2, 20)
-    wait_until(lambda: record.view().snapshot.stalled < 1, 60)
-    assert record.view().totals[("restarts",)] == restarts
 
 
 def test_pictures_that_cannot_be_scored_are_explained(folder):

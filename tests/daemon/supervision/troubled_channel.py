@@ -3,19 +3,11 @@
 import os
 import sys
 import time
-from importlib import import_module
 from pathlib import Path
-from unittest.mock import patch
 
 from streamqa.metrics import scoring
-from streamqa.metrics.kernels.jit import kernel
 
 real_score_pair = scoring.score_pair
-
-
-@kernel
-def never_compiled_before(number):
-    return number + 1
 
 
 def troubled_score_pair(*arguments):
@@ -26,10 +18,7 @@ def troubled_score_pair(*arguments):
         return real_score_pair(*arguments)
     if order == "crash":
         raise OSError("cannot go on with rtmp://host/live/opensesame")
-    if order == "compile":
-        with patch.dict(os.environ, NUMBA_CACHE_DIR=str(trouble.parent)):
-            import_module(__spec__.name).never_compiled_before(1)  # the compiler cannot import it from __main__
-    time.sleep(2.5 if order == "compile" else 1000)
+    time.sleep(1000)
     return real_score_pair(*arguments)
 
 

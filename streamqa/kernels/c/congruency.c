@@ -1,0 +1,105 @@
+// FSIM's phase congruency, as metrics/fsim.py defines it.
+//
+// One orientation is done at a time. Its responses are whole only for one strip of LANES columns, which is turned into
+// energy while it is still in the cache.
+#include "median.h"
+#include "spectrum.h"
+
+enum { SCALES = 4, ORIENTATIONS = 4 };
+
+typedef struct {
+    fft_plans plans;
+    const vector *radial;               // [scale][strip][place]
+    const vector *angular;              // [orientation][strip][place], with the inverse transform's 1/N
+    const int32_t *scales;              // [orientation][strip]: how many, from the finest on, are not negligible there
+    double noise_gains[ORIENTATIONS];   // the threshold is the root of this times the finest scale's median power
+    float epsilon;
+} log_gabor_bank;
+
+typedef struct {
+    spectral s;
+    half_response halves[SCALES];
+    phasor *lines[SCALES];
+    vector *energies[ORIENTATIONS], *amplitude, *power;  // [strip of columns][place of the row]
+} congruency_memory;
+
+static congruency_memory new_congruency_memory(const log_gabor_bank *bank, arena *memory) {
+    congruency_memory m = {.s = new_spectral(&bank->plans, memory)};
+    count plane_bytes = m.s.column_strips * m.s.height * (count)sizeof(vector);
+    for (int scale = 0; scale < SCALES; scale++) m.halves[scale] = new_half_response(&m.s, memory);
+    for (int scale = 0; scale < SCALES; scale++) m.lines[scale] = take(memory, m.s.height * (count)sizeof(phasor));
+    for (int orientation = 0; orientation < ORIENTATIONS; orientation++) m.energies[orientation] = take(memory, plane_bytes);
+    m.amplitude = take(memory, plane_bytes);
+    m.power = take(memory, plane_bytes);
+    return m;
+}
+
+KERNEL count phase_congruency_bytes(const log_gabor_bank *bank) {
+    arena memory = {0};
+    new_congruency_memory(bank, &memory);
+    return memory.used;
+}
+
+static void filter_orientation(const log_gabor_bank *bank, int orientation, congruency_memory *m) {
+    const spectral *s = &m->s;
+    count filter_size = s->row_strips * s->width;
+    for (int scale = 0; scale < SCALES; scale++) begin_response(s, &m->halves[scale]);
+    for (count strip = 0; strip < s->row_strips; strip++)
+        for (int scale = 0; scale < bank->scales[orientation * s->row_strips + strip]; scale++)
+            filter_across(s, strip, bank->radial + scale * filter_size, bank->angular + orientation * filter_size, &m->halves[scale], (upcoming){0});
+    for (int scale = 0; scale < SCALES; scale++) end_response(s, &m->halves[scale]);
+}
+
+// With Z the sum of the responses z, Σ Re(z·conj Z) is |Z|², so only the imaginary parts are needed one by one.
+static void add_energy(const congruency_memory *m, int orientation, count strip, float epsilon) {
+    count height = m->s.height, first = strip * height;
+    vector *energy = m->energies[orientation] + first, *amplitudes = m->amplitude + first, *powers = m->power + first;
+    const phasor *lines[SCALES];
+    memcpy(lines, m->lines, sizeof lines);
+    // Keeps the lanes beyond the picture out of the median.
+    vector padding = choose(first_lanes(splat(1), m->s.width - strip * LANES) > 0, splat(0), splat(INFINITY));
+    for (count row = 0; row < height; row++) {
+        phasor sum = lines[0][row];
+        vector power = sum.real * sum.real + sum.imag * sum.imag, amplitude = root(power);
+        UNROLLED for (int scale = 1; scale < SCALES; scale++) {
+            phasor z = lines[scale][row];
+            amplitude += root_by_estimate(z.real * z.real + z.imag * z.imag);
+            sum.real += z.real, sum.imag += z.imag;
+        }
+        vector squared = sum.real * sum.real + sum.imag * sum.imag, agreement = squared;
+        UNROLLED for (int scale = 0; scale < SCALES; scale++)
+            agreement -= absolute(lines[scale][row].imag * sum.real - lines[scale][row].real * sum.imag);
+        energy[row] = agreement / (root(squared) + epsilon);
+        powers[row] = power + padding;
+        amplitudes[row] = orientation ? amplitudes[row] + amplitude : amplitude;
+    }
+}
+
+KERNEL void phase_congruency(const plane *luma, const log_gabor_bank *bank, char *scratch, const plane *result) {
+    congruency_memory m = new_congruency_memory(bank, &(arena){.block = scratch});
+    const spectral *s = &m.s;
+    float thresholds[ORIENTATIONS];
+    find_spectrum(s, luma, m.halves);
+    for (int orientation = 0; orientation < ORIENTATIONS; orientation++) {
+        filter_orientation(bank, orientation, &m);
+        for (count strip = 0; strip < s->column_strips; strip++) {
+            for (int scale = 0; scale < SCALES; scale++) {
+                upcoming soon = will_finish(&m.halves[(scale + 1) % SCALES], strip + (scale + 1) / SCALES);
+                finish_down(s, &m.halves[scale], strip, m.lines[scale], soon);
+            }
+            add_energy(&m, orientation, strip, bank->epsilon);
+        }
+        double power = median((float *)m.power, s->column_strips * s->height * LANES, s->height * s->width, (float *)m.halves->values);
+        thresholds[orientation] = (float)sqrt(bank->noise_gains[orientation] * power);
+    }
+    for (count strip = 0; strip < s->column_strips; strip++) {
+        vector *column = (vector *)s->column;
+        for (count row = 0, at = strip * s->height; row < s->height; row++, at++) {
+            vector excess = {0};
+            UNROLLED for (int orientation = 0; orientation < ORIENTATIONS; orientation++)
+                excess += maximum(m.energies[orientation][at] - thresholds[orientation], splat(0));
+            column[row] = excess / maximum(m.amplitude[at], splat(bank->epsilon));
+        }
+        store_column(s, column, strip, result);
+    }
+}

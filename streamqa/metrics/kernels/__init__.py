@@ -1,1 +1,0 @@
-"""The compiled loops that the product runs. Each is tested against the NumPy definition one folder up."""
