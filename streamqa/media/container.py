@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from pathlib import Path
+from typing import Any, cast
 
 import av
 from av.container import InputContainer
@@ -11,7 +12,7 @@ from av.stream import Disposition
 from av.video.stream import VideoStream
 
 from streamqa.errors import StreamqaError
-from streamqa.media.source import STANDARD_INPUT, Source
+from streamqa.media.source import NO_LADDER, STANDARD_INPUT, Source
 from streamqa.media.versions import LENIENT_TAGS, programmes
 from streamqa.metrics.registry import LARGEST_SIDE, SMALLEST_SIDE
 
@@ -21,25 +22,35 @@ _TEXT_FORMATS = {"tty", "bin", "xbin", "adf", "idf"}  # FFmpeg would draw these 
 _NOT_MOVING = Disposition.attached_pic | Disposition.timed_thumbnails | Disposition.still_image
 _FRAME_NUMBER = re.compile(r"%0?\d*d")
 _LATEST_FIRST_NUMBER = 1_000_000
+_UNKNOWN_FORMAT = "not a video or picture in any known format"
 
 
 def open_container(
     source: Source,
     options: dict[str, str] | None = None,
     timeout: float | tuple[float, float] | None = None,
-    url: str | None = None,
+    file: object = None,
+    format_name: str | None = None,
 ) -> InputContainer:
-    """The caller closes it, on the thread that reads it. `url` is opened in the source's place, as for a relay."""
-    format_name = None
-    own_options: dict[str, str] = {}
-    if url is None:
-        url, format_name, own_options = _locate(source)
+    """The caller closes it, on the thread that reads it. `file` is read in the source's place, as for a relay."""
+    if file is None:
+        target, format_name, own_options = _locate(source)
+    else:
+        # With no protocol allowed, remote content cannot make FFmpeg open a local file or another address.
+        raw_format, own_options = _raw_options(source)
+        format_name, own_options = format_name or raw_format, own_options | {"protocol_whitelist": "none"}
     try:
         container = av.open(
-            url, "r", format_name, container_options=own_options | (options or {}), timeout=timeout, **LENIENT_TAGS
+            target if file is None else cast(Any, file),
+            "r",
+            format_name,
+            container_options=own_options | (options or {}),
+            timeout=timeout,
+            **LENIENT_TAGS,
         )
     except (av.FFmpegError, OSError, ValueError) as error:
-        raise StreamqaError(f"{source.label}: {_why_unreadable(source, error)}") from None
+        cause = _why_unreadable(source, error) if file is None else _UNKNOWN_FORMAT
+        raise StreamqaError(f"{source.label}: {cause}") from None
     if container.format.name in _TEXT_FORMATS:
         container.close()
         raise StreamqaError(f"{source.label}: this is text, not a video or picture")
@@ -60,8 +71,6 @@ def video_streams(container: InputContainer, source: Source) -> list[VideoStream
             raise StreamqaError(f"{source.label}: it holds audio and cover art only, no video")
         streams = [stream for stream in streams if not stream.disposition & _NOT_MOVING] or streams
     streams = [stream for stream in streams if stream.codec_context.width] or streams
-    if container.format.name == "hls":  # of a master playlist's renditions, the best
-        return sorted(streams, key=lambda stream: -stream.codec_context.width * stream.codec_context.height)
     return sorted(streams, key=lambda stream: (stream.frames == 1, not stream.disposition & Disposition.default))
 
 
@@ -103,14 +112,19 @@ def _named_streams(container: InputContainer, source: Source, streams: list[Vide
     return streams
 
 
+def _raw_options(source: Source) -> tuple[str | None, dict[str, str]]:
+    """FFmpeg's format and options for video that cannot state its own size or rate."""
+    options = {"framerate": str(source.rate)} if source.rate else {}
+    if not source.size:
+        return None, options
+    check_picture_size(source, *source.size)
+    return "rawvideo", options | {"video_size": "{}x{}".format(*source.size), "pixel_format": _raw_pixel_format(source)}
+
+
 def _locate(source: Source) -> tuple[str, str | None, dict[str, str]]:
     """FFmpeg's URL, format and options for the source."""
-    options = {"framerate": str(source.rate)} if source.rate else {}
-    format_name = None
-    if source.size:
-        check_picture_size(source, *source.size)
-        format_name = "rawvideo"
-        options |= {"video_size": "{}x{}".format(*source.size), "pixel_format": _raw_pixel_format(source)}
+    assert not source.is_http, "FFmpeg would send the password without checking the certificate"
+    format_name, options = _raw_options(source)
     if source.path is None:
         return "pipe:0" if source.location == STANDARD_INPUT else source.location, format_name, options
 
@@ -118,6 +132,8 @@ def _locate(source: Source) -> tuple[str, str | None, dict[str, str]]:
     if not os.path.exists(source.path):
         return os.path.abspath(source.path), "image2", options | _sequence_options(source, source.path)
     _check_file(source, source.path)
+    if source.variant:
+        raise StreamqaError(f"{source.label}: {NO_LADDER}")
     looks_like_a_pattern = not set("%*?[{").isdisjoint(url)
     return url, format_name, options | ({"pattern_type": "none"} if looks_like_a_pattern else {})
 
@@ -163,5 +179,5 @@ def _why_unreadable(source: Source, error: Exception) -> str:
         if b"\0" not in head and head.decode(errors="ignore").replace("\n", "").replace("\r", "").isprintable():
             return "this is text, not a video, a picture or a playlist whose parts can be read"
     if isinstance(error, av.InvalidDataError | av.EOFError):
-        return "not a video or picture in any known format"
+        return _UNKNOWN_FORMAT
     return source.scrub(getattr(error, "strerror", None) or str(error))

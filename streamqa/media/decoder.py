@@ -107,6 +107,8 @@ class Decoder:
             self._error_serial = None
         if frame.is_corrupt:
             self._note_error(packet.serial)
+        if packet.marks.hidden:
+            return None
         error, self._new_error = self._new_error, False
         return Decoded(frame, packet, keyframe, error, error or self._error_serial is not None)
 

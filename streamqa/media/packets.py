@@ -6,12 +6,13 @@ from collections import deque
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
 from av.video.stream import VideoStream
 
 from streamqa.media.versions import fraction
+from streamqa.media.web.segments import Loss
 
 MAX_RING_BYTES = 1 << 30
 _PACKET_OVERHEAD_BYTES = 600  # so that a flood of tiny packets is bounded too
@@ -36,6 +37,7 @@ class StreamFormat:
     stamps_in_decoding_order: bool
     parameters: dict[str, Any]  # codec context attributes: extradata, width, height, pix_fmt, ...
     _own_context: list[av.VideoCodecContext] = field(repr=False)
+    continues: bool = False  # its first picture is shown straight after the format before, as at a discontinuity
 
     @classmethod
     def of(cls, stream: VideoStream) -> "StreamFormat":
@@ -73,6 +75,25 @@ class StreamFormat:
         return context
 
 
+@dataclass(frozen=True, slots=True)
+class Marks:
+    """What a playlist or a splice command says of one packet."""
+
+    in_break: bool = False  # it lies within the signalled length of an advert break
+    hidden: bool = False  # it lies outside its DASH period: others may need it, but it is not shown
+    loss: Loss | None = None  # segments are missing just before it
+
+
+NO_MARKS = Marks()
+IN_BREAK = Marks(in_break=True)
+
+
+class Demuxed(NamedTuple):
+    packet: av.Packet
+    format: StreamFormat
+    marks: Marks
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class StoredPacket:
     """A packet and its place in its input.
@@ -91,12 +112,15 @@ class StoredPacket:
     keyframe: bool
     corrupt: bool
     arrival: float | None  # `time.monotonic()`; None unless live
+    marks: Marks = NO_MARKS
 
     @classmethod
-    def of(cls, serial: int, packet: av.Packet, format: StreamFormat, arrival: float | None = None) -> "StoredPacket":
+    def of(
+        cls, serial: int, packet: av.Packet, format: StreamFormat, arrival: float | None = None, marks: Marks = NO_MARKS
+    ) -> "StoredPacket":
         facts = packet.pts, packet.dts, packet.duration, packet.size, packet.is_keyframe, packet.is_corrupt
         packet.pts, packet.dts = serial, None
-        return cls(serial, packet, format, *facts, arrival)
+        return cls(serial, packet, format, *facts, arrival, marks)
 
 
 def compact_copy(packet: av.Packet) -> av.Packet:
@@ -129,10 +153,10 @@ class PacketRing:
         self.total_bytes = 0
         self.total_packets = 0  # also the next serial
 
-    def append(self, packet: av.Packet, format: StreamFormat, arrival: float) -> None:
+    def append(self, packet: av.Packet, format: StreamFormat, arrival: float, marks: Marks = NO_MARKS) -> None:
         if not packet.size:
             return
-        stored = StoredPacket.of(self.total_packets, compact_copy(packet), format, arrival)
+        stored = StoredPacket.of(self.total_packets, compact_copy(packet), format, arrival, marks)
         with self._grew:
             self._packets.append(stored)
             self.total_packets += 1

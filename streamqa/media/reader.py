@@ -13,10 +13,10 @@ from av.container import InputContainer
 from av.video.stream import VideoStream
 
 from streamqa.media.container import open_container, video_stream
-from streamqa.media.packets import PacketRing, StoredPacket, StreamFormat, compact_copy
+from streamqa.media.packets import IN_BREAK, NO_MARKS, PacketRing, StoredPacket, StreamFormat, compact_copy
 from streamqa.media.source import Source
+from streamqa.media.splices import SpliceSchedule, demux_video
 
-WEB_TIMEOUT_SECONDS = (15.0, 15.0)  # to open, to read
 _MOST_READ_ERRORS = 50  # in a row, before the rest of a file is given up
 _PIPE_MEMORY_BYTES = 32 << 20
 _SPILL_FILE_BYTES = 256 << 20
@@ -33,11 +33,22 @@ class Reader(Protocol):
     def close(self) -> None: ...
 
 
+class Remote(Protocol):
+    """A file on a web server."""
+
+    def open(self) -> InputContainer | None: ...
+
+    def check(self) -> None:
+        """Raise the cause, if what looked like its end was a failure."""
+
+
 class FileReader:
     """A file or finite URL. It goes back by opening it again, as seeking by timestamp cannot be trusted."""
 
-    def __init__(self, source: Source, stream_index: int, opened: InputContainer | None = None) -> None:
-        self._source, self._stream_index = source, stream_index
+    def __init__(
+        self, source: Source, stream_index: int, opened: InputContainer | None = None, remote: Remote | None = None
+    ) -> None:
+        self._source, self._stream_index, self._remote = source, stream_index, remote
         self._container = opened
         self._packets: Iterator[StoredPacket] | None = None
         self.position = 0
@@ -45,9 +56,13 @@ class FileReader:
 
     def read(self) -> StoredPacket | None:
         if self._packets is None:
-            self._container = self._container or open_container(self._source, timeout=timeout_for(self._source))
+            self._container = self._container or (self._remote.open() if self._remote else open_container(self._source))
+            assert self._container is not None
             self._packets = self._demux(self._container, video_stream(self._container, self._stream_index))
-        return next(self._packets, None)
+        packet = next(self._packets, None)
+        if self._remote:
+            self._remote.check()
+        return packet
 
     def seek(self, serial: int) -> None:
         if serial < self.position:
@@ -61,24 +76,17 @@ class FileReader:
         self._container, self._packets, self.position = None, None, 0
 
     def _demux(self, container: InputContainer, stream: VideoStream) -> Iterator[StoredPacket]:
-        format, errors = StreamFormat.of(stream), 0
+        format, schedule, errors = StreamFormat.of(stream), SpliceSchedule(), 0
         while errors < _MOST_READ_ERRORS:
             try:
-                for packet in container.demux(stream):
-                    if packet.size:
-                        errors = 0
-                        self.position += 1
-                        yield StoredPacket.of(self.position - 1, packet, format)
-                return
-            except IndexError:  # PyAV 18 trips at the end over streams that appeared after opening
+                for packet, in_break in demux_video(container, stream, schedule):
+                    errors = 0
+                    self.position += 1
+                    yield StoredPacket.of(self.position - 1, packet, format, marks=IN_BREAK if in_break else NO_MARKS)
                 return
             except (av.FFmpegError, OSError) as error:
                 self.problem = self._source.scrub(error.strerror or str(error))
                 errors += 1 if isinstance(error, av.InvalidDataError) else _MOST_READ_ERRORS
-
-
-def timeout_for(source: Source) -> tuple[float, float] | None:
-    return WEB_TIMEOUT_SECONDS if source.scheme else None
 
 
 class PipeSpool:

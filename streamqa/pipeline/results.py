@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from streamqa.align.events import REFERENCE, STATUSES, Event
 
 if TYPE_CHECKING:
+    from streamqa.media.web.delivery import Delivery
     from streamqa.metrics.features import Features
 
 __all__ = [
@@ -68,6 +69,7 @@ class InputStatus:
     problem: str = ""  # why it is not up
     black: bool = False
     still: bool = False
+    delivery: Delivery | None = None  # live only; it counts nothing unless the input is on the web or in segments
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """From a file or from flags to a checked configuration, or to one line that says where the fault is."""
 
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,11 +14,10 @@ from streamqa.daemon.config.schema import MAX_NAME_LENGTH, BadKeyError, ChannelT
 from streamqa.daemon.config.toml_text import KeyPath, TomlText, read_text
 from streamqa.errors import StreamqaError
 from streamqa.media.secrets import redact
-from streamqa.media.source import STANDARD_INPUT, Source, parse_source
+from streamqa.media.source import STANDARD_INPUT, Source, expand_variables, parse_source, split_settings
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.options import CHANNEL_OPTIONS, Options
 
-_VARIABLE = re.compile(r"\$\{(?:(\w+)\})?", re.ASCII)
 _FLAGS = {"reference": "--ref", "outputs": "--out", "metrics": "--metric"}
 
 
@@ -124,19 +122,9 @@ def _check_threshold(threshold: float | None, metric: str) -> None:
 
 
 def _build_source(text: str, folder: Path | None) -> Source:
-    secrets = []
-
-    def look_up(found: re.Match[str]) -> str:
-        if found[1] is None:
-            raise StreamqaError("a variable is written ${NAME}")
-        if not os.environ.get(found[1]):
-            raise StreamqaError(
-                f"the environment variable {found[1]} is {'empty' if found[1] in os.environ else 'not set'}"
-            )
-        secrets.append(os.environ[found[1]])
-        return secrets[-1]
-
-    expanded = _VARIABLE.sub(look_up, text).strip()
+    secrets: list[str] = []
+    location, settings = split_settings(text.strip())  # a variable among the settings is looked up as they are read
+    expanded = expand_variables(location, secrets).strip() + (f"#{settings}" if settings else "")
     source = parse_source(expanded, folder, tuple(secrets))
     if source.scheme not in RELAYED_SCHEMES and (problem := protocol_problem(source)):
         raise StreamqaError(problem)

@@ -4,11 +4,9 @@ import threading
 import time
 from collections.abc import Iterator
 
-import av
+from streamqa.media.packets import Demuxed
 
-from streamqa.media.packets import StreamFormat
-
-Arrivals = Iterator[tuple[av.Packet, float]]
+Arrivals = Iterator[tuple[Demuxed, float]]
 
 _USUAL_RATE = 25
 _LONGEST_STEP_SECONDS = 10.0  # a longer step between two packets is a jump in the timestamps
@@ -16,16 +14,16 @@ _LONGEST_REORDERING_SECONDS = 1.0
 _BACKLOG_SECONDS = 0.05  # ample to empty the prober's buffer
 
 
-def decode_time(packet: av.Packet, format: StreamFormat) -> float | None:
-    ticks = packet.pts if packet.dts is None else packet.dts
-    return None if ticks is None else float(ticks * format.time_base)
+def _decode_time(demuxed: Demuxed) -> float | None:
+    ticks = demuxed.packet.pts if demuxed.packet.dts is None else demuxed.packet.dts
+    return None if ticks is None else float(ticks * demuxed.format.time_base)
 
 
-def on_arrival(packets: Iterator[av.Packet]) -> Arrivals:
+def on_arrival(packets: Iterator[Demuxed]) -> Arrivals:
     return ((packet, time.monotonic()) for packet in packets)
 
 
-def backdated(packets: Iterator[av.Packet], format: StreamFormat, connected_at: float) -> Arrivals:
+def backdated(packets: Iterator[Demuxed], connected_at: float) -> Arrivals:
     """As `on_arrival`, for a steady sender. What piled up during probing comes at once, and would skew the delay."""
     backlog, started = [], time.monotonic()
     for packet in packets:
@@ -33,10 +31,10 @@ def backdated(packets: Iterator[av.Packet], format: StreamFormat, connected_at: 
         if time.monotonic() - started > _BACKLOG_SECONDS:
             break
     if backlog:
-        newest, now = decode_time(backlog[-1][0], format), backlog[-1][1]
+        newest, now = _decode_time(backlog[-1][0]), backlog[-1][1]
         earliest = connected_at
         for packet, read_at in backlog:
-            own = decode_time(packet, format)
+            own = _decode_time(packet)
             if own is not None and newest is not None:
                 earliest = max(earliest, min(read_at, now - (newest - own)))
             yield packet, earliest
@@ -50,14 +48,14 @@ class Pacer:
         self._stopping = stopping
         self.due: float | None = None
 
-    def paced(self, packets: Iterator[av.Packet], format: StreamFormat) -> Arrivals:
-        interval = 1 / float(format.rate or _USUAL_RATE)
-        latest = None
+    def paced(self, packets: Iterator[Demuxed]) -> Arrivals:
+        latest, format = None, None
         for packet in packets:
-            own = decode_time(packet, format)
-            step = None if own is None or latest is None else own - latest
+            own = _decode_time(packet)
+            step = None if own is None or latest is None or packet.format is not format else own - latest
+            format = packet.format
             if step is None or not -_LONGEST_REORDERING_SECONDS < step <= _LONGEST_STEP_SECONDS:
-                step = interval
+                step = 1 / float(format.rate or _USUAL_RATE)
             if step > 0 and own is not None:
                 latest = own
             self.due = time.monotonic() if self.due is None else self.due + max(step, 0)

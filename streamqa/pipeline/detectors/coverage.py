@@ -7,7 +7,7 @@ from streamqa.pipeline.inputs.packet_supply import FilePackets
 from streamqa.pipeline.notes import Notes
 from streamqa.text.plurals import count
 
-_ESTIMATED_DURATION = {"mpegts", "mpeg", "hls", "h264", "hevc", "mpegvideo", "ivf", "gif"}
+_ESTIMATED_DURATION = {"mpegts", "mpeg", "hls", "dash", "h264", "hevc", "mpegvideo", "ivf", "gif"}
 
 
 class Coverage:

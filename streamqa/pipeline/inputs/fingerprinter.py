@@ -10,14 +10,14 @@ from streamqa.align.time.clock import Clock
 from streamqa.media.container import check_picture_size
 from streamqa.media.decoder import Decoded
 from streamqa.media.fields import tagged_first_field
-from streamqa.media.packets import StreamFormat
+from streamqa.media.packets import Marks, StreamFormat
 from streamqa.media.picture import PictureFormat, picture_format_of, planes_of
 from streamqa.media.source import Source
 from streamqa.metrics.colour import RED_AND_BLUE_WEIGHTS
 from streamqa.metrics.features import Features
 from streamqa.metrics.planes import Planes
 
-_JUMPING_CONTAINERS = {"mpegts", "mpeg", "hls", "flv", "live_flv", "rtp", "rtsp", "sdp", "ogg"}
+_JUMPING_CONTAINERS = {"mpegts", "mpeg", "hls", "dash", "flv", "live_flv", "rtp", "rtsp", "sdp", "ogg"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +31,7 @@ class Origin:
     coded_bytes: int
     error: bool
     codec: str
+    marks: Marks
     stamp: float | None  # the packet's own timestamp in seconds, on the clock that the input's sound shares
 
 
@@ -57,6 +58,8 @@ class Fingerprinter:
             picture_format = self._picture_format  # one object for all the fingerprints
         else:
             check_picture_size(self._source, picture_format.width, picture_format.height)
+        # The wait for the next segment is no pause in the pictures.
+        arrival = None if format is not self._format and format.continues else packet.arrival
         if format is not self._format:
             self._connect(format)
         self._picture_format = picture_format
@@ -64,7 +67,7 @@ class Fingerprinter:
             self._entries = (packet.serial, *self._entries[:1])
         stamp = None if packet.pts is None else packet.pts * format.time_base.numerator / format.time_base.denominator
         stamp = None if format.stamps_in_decoding_order else stamp
-        time = self._clock.tick(stamp, packet.arrival)
+        time = self._clock.tick(stamp, arrival)
         planes = planes_of(decoded.frame, picture_format)
         interlaced = decoded.frame.interlaced_frame and not picture_format.orientation.transpose
         if interlaced and (decoded.keyframe or self._first_field is None):
@@ -88,6 +91,7 @@ class Fingerprinter:
                 packet.size,
                 decoded.error,
                 format.codec,
+                packet.marks,
                 stamp,
             ),
         )

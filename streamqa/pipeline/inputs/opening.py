@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,9 +19,14 @@ from streamqa.media.container import (
     video_streams,
 )
 from streamqa.media.decoder import Decoder
-from streamqa.media.reader import FileReader, timeout_for
+from streamqa.media.reader import FileReader
 from streamqa.media.source import Source
+from streamqa.media.web.detection import is_web_source
 from streamqa.pipeline.inputs.fingerprinter import Fingerprinter
+
+if TYPE_CHECKING:  # files need none of it, and start-up counts
+    from streamqa.media.segmented import SegmentReader
+    from streamqa.media.web_input import WebInput
 
 _FIRST_LOOK_SECONDS = 1.5
 _SURE_LIKENESS = 0.7
@@ -34,6 +40,11 @@ class Input:
     container: InputContainer | None = None  # open, and then owned by whoever reads it
     streams: tuple[int, ...] = ()  # those that it may mean; the first is used
     note: str = ""  # which was chosen, where there was a choice
+    web: "WebInput | None" = None  # for a web address or a manifest; `container` then may hold only one segment
+
+    def reader(self, stream_index: int, opened: InputContainer | None = None) -> "FileReader | SegmentReader":
+        """Of an input that is not live. It takes over `opened`."""
+        return self.web.reader(stream_index, opened) if self.web else FileReader(self.source, stream_index, opened)
 
     @property
     def is_large(self) -> bool:
@@ -50,6 +61,8 @@ def open_inputs(sources: list[Source], forever: bool, max_delay: float) -> list[
         inputs = []
         for source in sources:
             inputs.append(_open(source, forever))
+            if web := inputs[-1].web:
+                on_failure.callback(web.close)
             if container := inputs[-1].container:
                 on_failure.callback(container.close)
         for index in range(1, len(inputs)):
@@ -59,8 +72,7 @@ def open_inputs(sources: list[Source], forever: bool, max_delay: float) -> list[
 
 
 def _open(source: Source, forever: bool) -> Input:
-    web = source.scheme in ("http", "https")
-    if forever or (source.scheme and not web) or (source.path and source.path.suffix.lower() == ".sdp"):
+    if forever or (source.scheme and not source.is_http) or (source.path and source.path.suffix.lower() == ".sdp"):
         from streamqa.media.live.relay import relay_problem
 
         if not forever and (problem := relay_problem(source)):
@@ -68,21 +80,18 @@ def _open(source: Source, forever: bool) -> Input:
         if not forever and source.path and not source.path.exists():
             raise StreamqaError(f"{source.label}: no such file")
         return Input(source, live=True)
-    container = open_container(source, timeout=timeout_for(source))
-    try:
-        streams = video_streams(container, source)
-        context = streams[0].codec_context
-        if context.width and context.height:
-            check_picture_size(source, context.width, context.height)
-    except BaseException:
-        container.close()
-        raise
-    live = False
-    if web or container.format.name == "hls":
-        from streamqa.media.live.connection import is_recording
+    with ExitStack() as on_failure:
+        web = None
+        if is_web_source(source):
+            from streamqa.media.web_input import WebInput
 
-        live = not is_recording(container, source)
-    return Input(source, live, container, tuple(stream.index for stream in streams))
+            on_failure.callback((web := WebInput(source)).close)
+        container = web.open() if web else open_container(source)
+        streams = video_streams(on_failure.enter_context(container), source) if container else []
+        if streams and (context := streams[0].codec_context).width and context.height:
+            check_picture_size(source, context.width, context.height)
+        on_failure.pop_all()
+    return Input(source, bool(web and web.is_live), container, tuple(stream.index for stream in streams), web=web)
 
 
 def _choose_streams(reference: Input, output: Input, max_delay: float) -> tuple[Input, Input]:
@@ -109,13 +118,13 @@ def _chosen(input: Input, position: int, why: str) -> Input:
 
 def _beginnings(input: Input, seconds: float) -> dict[int, list[Fingerprint]]:
     """By position among the streams. A still counts only where nothing moves."""
-    found = {position: _beginning(input.source, index, seconds) for position, index in enumerate(input.streams)}
+    found = {position: _beginning(input, index, seconds) for position, index in enumerate(input.streams)}
     least = min(max(map(len, found.values())), 2)
     return {position: frames for position, frames in found.items() if frames and len(frames) >= least}
 
 
-def _beginning(source: Source, stream_index: int, seconds: float) -> list[Fingerprint]:
-    reader, decoder, fingerprinter = FileReader(source, stream_index), Decoder(threads=1), Fingerprinter(source)
+def _beginning(input: Input, stream_index: int, seconds: float) -> list[Fingerprint]:
+    reader, decoder, fingerprinter = input.reader(stream_index), Decoder(threads=1), Fingerprinter(input.source)
     frames: list[Fingerprint] = []
     try:
         while (not frames or frames[-1].time < seconds) and reader.position < _MOST_LOOKED_AT:

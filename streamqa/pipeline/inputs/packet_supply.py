@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from streamqa.media.container import video_stream
 from streamqa.media.packets import PacketRing, StoredPacket
-from streamqa.media.reader import FileReader, HeldReader, PipeSpool, Reader
+from streamqa.media.reader import HeldReader, PipeSpool, Reader
 from streamqa.pipeline.inputs.opening import Input
 from streamqa.pipeline.results import InputStatus
 
@@ -19,9 +19,10 @@ class FilePackets:
     def __init__(self, input: Input) -> None:
         assert input.container is not None
         self.source = input.source
-        self._is_transport_stream = input.container.format.name == "mpegts"
+        self._input = input
+        self._is_transport_stream = input.container.format.name == "mpegts" and not input.web
         self._stream_index = input.streams[0]
-        self._reader = FileReader(input.source, self._stream_index, input.container)
+        self._reader = input.reader(self._stream_index, input.container)
         self._spool = PipeSpool() if input.source.is_pipe else None
 
     def start(self) -> None:
@@ -34,7 +35,7 @@ class FilePackets:
         return packet
 
     def second_reader(self) -> Reader:
-        return FileReader(self.source, self._stream_index) if self._spool is None else HeldReader(self._spool)
+        return self._input.reader(self._stream_index) if self._spool is None else HeldReader(self._spool)
 
     def forget_before(self, serial: int) -> None:
         if self._spool is not None:
@@ -67,7 +68,7 @@ class LivePackets:
         self.source = input.source
         self.ring = PacketRing(max_delay + RING_MARGIN_SECONDS)
         opened = (input.container, video_stream(input.container, input.streams[0])) if input.container else None
-        self._receiver = LiveReader(input.source, self.ring, opened)
+        self._receiver = LiveReader(input.source, self.ring, input.web, opened)
         self._reader = HeldReader(self.ring)
 
     @property
@@ -110,6 +111,7 @@ class LivePackets:
             bytes=self.ring.total_bytes,
             frames=self.ring.total_packets,
             reconnects=self._receiver.reconnects,
+            delivery=self._receiver.delivery,
             black=status.black and not problem,
             still=status.still and not problem,
         )

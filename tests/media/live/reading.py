@@ -25,9 +25,9 @@ def private_namespace(flag):
 
 
 @contextmanager
-def reading(source, opened=None):
+def reading(source, *opened):
     ring = PacketRing(60)
-    reader = LiveReader(parse_source(source), ring, opened)
+    reader = LiveReader(parse_source(source), ring, *opened)
     reader.start()
     try:
         yield reader, ring

@@ -9,8 +9,8 @@ from contextlib import closing
 
 import pytest
 
-from streamqa.media.container import open_container
 from streamqa.media.source import parse_source
+from streamqa.media.web_input import WebInput
 from tests.daemon.running import debian_tool
 from tests.media.live.reading import SideBySide, assert_receives, packets, private_namespace, reading
 from tests.media.live.rtsp import RtspSender
@@ -67,8 +67,9 @@ def http(folder, clip):
 @situation
 def http_opened_by_the_caller(folder, clip):
     with HttpSender(clip) as sender:
-        container = open_container(parse_source(sender.url), {"analyzeduration": "500000"}, (15, 5))
-        with reading(sender.url, (container, container.streams.video[0])) as (reader, ring):
+        web = WebInput(parse_source(sender.url))
+        container = web.open({"analyzeduration": "500000"})
+        with reading(sender.url, web, (container, container.streams.video[0])) as (reader, ring):
             assert_receives(reader, ring)
             assert reader.reconnects == 0
 

@@ -7,8 +7,8 @@ from contextlib import closing
 
 import pytest
 
-from streamqa.media.container import open_container
 from streamqa.media.source import parse_source
+from streamqa.media.web_input import WebInput
 from tests.media.live.reading import SideBySide, assert_receives, packets, reading
 from tests.media.live.rtsp import RtspSender
 from tests.support.footage import ffmpeg
@@ -178,8 +178,7 @@ def lost_datagrams_do_not_end_the_connection(folder, clip):
 def hls_bursts_of_six_seconds_are_no_loss(folder, clip):
     with HlsSender(clip, folder, segment_seconds=6) as sender:
         wait_until(sender.playlist.exists, 15)
-        impatient = open_container(parse_source(sender.url), timeout=(15, 1))
-        with reading(sender.url, (impatient, impatient.streams.video[0])) as (reader, ring):
+        with reading(sender.url, WebInput(parse_source(sender.url))) as (reader, ring):
             wait_until(lambda: reader.up)
             stays(lambda: reader.up, 8)
             wait_until(lambda: ring.total_packets > 290)

@@ -1,0 +1,1 @@
+"""HTTP, HLS and DASH: addresses in, bytes out. PyAV never opens a web address itself."""
