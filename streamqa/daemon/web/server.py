@@ -24,7 +24,9 @@ from streamqa.daemon.web.handlers import Handler, Request, Response, find_handle
 _TICK_SECONDS = 0.1
 _CHUNK_BYTES = 64 * 1024
 _LEAST_GZIP_BYTES = 1024
-_ACCEPTED_AT_ONCE = 64  # a larger burst of clients could push out its own members before they are read
+# A request takes several turns of the event loop to reach its handler. Far fewer than MAX_CONNECTIONS may be
+# accepted in that time, or a burst of clients would push out requests that are not yet read.
+_ACCEPTED_AT_ONCE = 16
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", "Server": "streamqa"}
 _TEXT_TYPES = ("text/", "application/json", "application/openmetrics-text")
 _ACCEPTS_GZIP = re.compile(r"gzip(?!\s*;\s*q=0(\.0*)?\s*(,|$))")
@@ -74,7 +76,6 @@ class Server:
         connection.last_progress = time.monotonic()
         try:
             response = await self._answer(request, path)
-            connection.waits_for, connection.sending = None, True
             if isinstance(response.body, Path):
                 return await self._send_file(request, response, response.body)
             return await self._send(request, response, response.body, range(len(response.body)))
@@ -111,7 +112,8 @@ class Server:
         connection = cast(Connection, request.protocol)
         headers = {**_HEADERS, "Content-Type": response.content_type, **response.headers}
         stream = web.StreamResponse(status=response.status, headers=headers)
-        stream.content_length, connection.last_progress = len(part), time.monotonic()
+        stream.content_length = len(part)
+        connection.waits_for, connection.sending, connection.last_progress = None, True, time.monotonic()
         with suppress(OSError):
             await stream.prepare(request)
             for start in () if request.method == "HEAD" else part[::_CHUNK_BYTES]:

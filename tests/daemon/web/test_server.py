@@ -131,6 +131,16 @@ def test_a_flood_does_not_push_out_a_request_that_is_being_answered(server, floo
         assert patient.recv(12) == b"HTTP/1.1 200"
 
 
+def test_a_request_in_the_middle_of_a_burst_of_connections_is_answered(monkeypatch):
+    listener = socket.create_server(("127.0.0.1", 0), backlog=1000)
+    monkeypatch.setattr(Address, "listen", lambda _: listener)
+    with ExitStack() as stack:
+        clients = [stack.enter_context(socket.create_connection(listener.getsockname(), 10)) for _ in range(400)]
+        clients[63].sendall(b"GET /metrics HTTP/1.1\r\nHost: a\r\n\r\n")
+        stack.enter_context(closing(Server(Address(port=0), {"/metrics": lambda _: Response(b"")})))
+        assert clients[63].recv(12) == b"HTTP/1.1 200"
+
+
 def test_a_silent_client_is_let_go(server, monkeypatch):
     monkeypatch.setattr(connections, "STALL_SECONDS", 0.2)
     with connect(server, b"GET /met") as client:
