@@ -5,6 +5,7 @@
 The results are made up and change between scrapes. The exporter, the server and the client are real.
 """
 
+import gc
 import random
 import statistics
 import time
@@ -36,6 +37,7 @@ def score_frames(aggregator, first):
 
 
 def main():
+    gc.freeze()  # as the daemon does
     config = parse_config("".join(channel_toml(f"tv{n}", "r.ts", {"a": "a.ts", "b": "b.ts"}) for n in range(CHANNELS)))
     channels = [(Aggregator(channel), ChannelRecord(channel)) for channel in config.channels]
 

@@ -1,5 +1,6 @@
 """The daemon as a process: reloads, the service manager, and the exit."""
 
+import gc
 import logging
 import time
 from collections.abc import Callable
@@ -25,6 +26,7 @@ def serve(read_config: Callable[[], Config], shard: Shard | None, signals: Signa
     config = read_config()
     notifier = Notifier()
     log_to_standard_error()
+    gc.freeze()  # a full collection would otherwise walk every module, and add 45 ms to some scrape
     with Daemon(config, shard) as daemon:
         log.info("streamqa %s is %s", __version__, _describe(daemon))
         _log_host_warnings(daemon)

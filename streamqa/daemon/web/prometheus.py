@@ -36,8 +36,8 @@ class SeriesCollector(Collector):
 
 @dataclass(frozen=True)
 class _FamilyText:
-    heading: str = ""
     lines: dict[Key, str] = field(default_factory=dict)  # without their values
+    template: str = ""  # the heading and those lines, with %r for each value
 
 
 class Exporter:
@@ -51,9 +51,9 @@ class Exporter:
         texts, parts = self._texts_in(content_type), []
         for name, samples in current_series(self._overview()).items():
             text = texts.get(name, _FamilyText())
-            if samples.keys() != text.lines.keys():
+            if list(samples) != list(text.lines):
                 text = texts[name] = _updated(text, name, samples, encode)
-            parts += [text.heading, *(f"{text.lines[key]} {float(value)}\n" for key, value in samples.items())]
+            parts.append(text.template % tuple(map(float, samples.values())))
         return Response("".join(parts).encode() + encode(self._process), content_type)  # this ends with any `# EOF`
 
 
@@ -63,5 +63,7 @@ def _updated(text: _FamilyText, name: str, keys: Iterable[Key], encode: Callable
     written = encode(SeriesCollector({name: new})).decode().removesuffix("# EOF\n").split("\n")[:-1]
     heading = "".join(f"{line}\n" for line in written if line.startswith("#"))
     new_lines = (line.rpartition(" ")[0] for line in written if not line.startswith("#"))
-    lines = text.lines | dict(zip(new, new_lines, strict=True))
-    return _FamilyText(heading, {key: lines[key] for key in keys})
+    known = text.lines | dict(zip(new, new_lines, strict=True))
+    lines = {key: known[key] for key in keys}
+    template = heading.replace("%", "%%") + "".join(f"{line.replace('%', '%%')} %r\n" for line in lines.values())
+    return _FamilyText(lines, template)

@@ -93,7 +93,7 @@ def test_reused_lines_give_what_the_library_would_write_as_series_come_and_go(ch
 
 
 def test_a_name_stays_text_in_a_label(chain):
-    name = 'é \\n "a",b="c"} 1'
+    name = 'é \\n "a",b="c"} 1 %s 100%'
     chain.record.reconfigure(replace(chain.config.channels[0], name=name))
     assert chain.scrape().values("aligned", channel=name) == [0, 0]
 
