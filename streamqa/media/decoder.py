@@ -1,4 +1,4 @@
-"""Packets in, pictures out, with what is known of their damage. No packet ends it."""
+"""Decodes packets into pictures and notes their damage. A bad packet never stops it."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from streamqa.media.packets import StoredPacket, StreamFormat
 from streamqa.metrics.registry import LARGEST_SIDE
 
 _LONGEST_REORDER = 128  # packets between one going in and its picture coming out
-_KEYFRAME_PATIENCE = 300  # pictures; after that many, a stream is taken to mark no keyframes
+_LONGEST_KEYFRAME_WAIT = 300  # pictures; after that many, a stream is taken to mark no keyframes
 _LONGEST_DAMAGE = 600  # pictures for which an error is assumed to show where no keyframe ends it
 _JOIN_PACKETS = 2
 
@@ -96,7 +96,7 @@ class Decoder:
             self._unclean_pictures += 1
             after_keyframe = self._first_keyframe is not None and packet.serial >= self._first_keyframe
             self._started = (
-                keyframe or (after_keyframe and not frame.is_corrupt) or self._unclean_pictures > _KEYFRAME_PATIENCE
+                keyframe or (after_keyframe and not frame.is_corrupt) or self._unclean_pictures > _LONGEST_KEYFRAME_WAIT
             )
             if not self._started:
                 return None

@@ -16,6 +16,8 @@ from streamqa.metrics.scoring import quality_map
 HEAT_COLOURS = ("#0b0a2a", "#46197a", "#a52c6b", "#e8602c", "#fbb41f", "#fdfbc4")
 _HEAT_RGB = np.array([list(bytes.fromhex(colour[1:])) for colour in HEAT_COLOURS])
 _SQUARED_ERROR_METRICS = ("psnr", "mse")
+_LEAST_LOCAL_SPAN = 0.05  # of a metric's map, between the coolest and the hottest colour
+_HOTTEST_PERCENTILE = 99.5  # so that a few samples do not set the scale
 _WINDOW_RADIUS = 5  # of the SSIM family
 _JPEG_QUANTISER = 3  # of 2 to 31; fine enough that the artefacts on show are the encoder's
 
@@ -66,9 +68,9 @@ def heat_map(reference: Features, output: Features, metric: str, size: tuple[int
     if metric in _SQUARED_ERROR_METRICS:
         title, damage, least_span, perfect, direction = "luma error in code values", np.sqrt(local), 8.0, 0.0, 1
     else:
-        title, damage, least_span, perfect, direction = f"local {metric}", 1 - local, 0.05, 1.0, -1
+        title, damage, least_span, perfect, direction = f"local {metric}", 1 - local, _LEAST_LOCAL_SPAN, 1.0, -1
     # The least span keeps a clean picture dark, where a scale fitted to it would light up rounding noise.
-    span = float(f"{max(least_span, np.percentile(damage, 99.5)):.2g}")
+    span = float(f"{max(least_span, np.percentile(damage, _HOTTEST_PERCENTILE)):.2g}")
     levels = _fill_picture(np.clip(damage / span, 0, 1), reference) * 255
     stops = np.linspace(0, 255, len(HEAT_COLOURS))
     palette = np.column_stack([np.interp(np.arange(256), stops, channel) for channel in _HEAT_RGB.T])

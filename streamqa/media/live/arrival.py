@@ -11,7 +11,7 @@ Arrivals = Iterator[tuple[Demuxed, float]]
 _USUAL_RATE = 25
 _LONGEST_STEP_SECONDS = 10.0  # a longer step between two packets is a jump in the timestamps
 _LONGEST_REORDERING_SECONDS = 1.0
-_BACKLOG_SECONDS = 0.05  # ample to empty the prober's buffer
+_BACKLOG_SECONDS = 0.05  # enough to read the packets that FFmpeg kept while it probed
 
 
 def _decode_time(demuxed: Demuxed) -> float | None:

@@ -12,7 +12,8 @@ from streamqa.pipeline.notes import Notes
 TOPIC = "setup: "
 _SIDES = ("reference", "output")
 _FIELDS = ("top", "bottom")
-_NEARLY_WHOLE = 0.9
+_NEARLY_WHOLE = 0.9  # of the shorter side
+_PIXEL_ASPECT_TOLERANCE = 0.005  # tags round the same aspect in different ways
 _SHAPE_TOLERANCE = 0.03  # 704 and 720 pixels both stand for a whole SD line
 
 
@@ -28,7 +29,7 @@ class Setup:
 
     @property
     def factor(self) -> int:
-        """A sliver lost to a shift must not change the scale at which the picture is judged."""
+        """A few pixels lost to a shift must not change the scale at which the picture is judged."""
         whole, part = (self.formats[0].width, self.formats[0].height), self.region.reference[2:]
         return self.downsample or downsample_factor(*(whole if min(part) >= _NEARLY_WHOLE * min(whole) else part))
 
@@ -83,7 +84,7 @@ def _geometry(setup: Setup) -> Iterator[str]:
     if size != ref_size:
         woven = None not in setup.first_fields and setup.scans[1].first_field is None
         yield "scaled {}x{} to {}x{} (bicubic{})".format(*size, *ref_size, ", fields apart" if woven else "")
-    if abs(reference.sample_aspect / output.sample_aspect - 1) > 0.005:
+    if abs(reference.sample_aspect / output.sample_aspect - 1) > _PIXEL_ASPECT_TOLERANCE:
         aspects = [f"{format.sample_aspect.numerator}:{format.sample_aspect.denominator}" for format in setup.formats]
         yield f"compared in the reference's shape (pixel aspect {aspects[0]}; the output's is {aspects[1]})"
 
