@@ -16,7 +16,7 @@ groups:
           streamqa_aligned == 0
           and ignoring (input, output) streamqa_input_up{input="reference"} == 1
           and ignoring (input) label_replace(streamqa_input_up == 1, "output", "$1", "input", "(.*)")
-          unless ignoring (kind) max without (kind) (streamqa_event_active{kind=~"freeze|black|foreign"}) == 1
+          unless ignoring (kind) max without (kind) (streamqa_event_active{kind=~"freeze|black|foreign|break"}) == 1
           unless ignoring (input, output) (streamqa_input_still{input="reference"} == 1 or streamqa_input_black{input="reference"} == 1)
         for: 1m
         labels: {severity: critical}
@@ -46,7 +46,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.channel }}: {{ $labels.output }} shows something other than the reference"
-          action: Look for a slate or a wrong route. If adverts are inserted here, lengthen this rule past the longest break.
+          action: Look for a slate or a wrong route. If adverts are inserted here, have the breaks signalled.
 
       - alert: StreamqaLowQuality
         expr: |
@@ -65,6 +65,21 @@ groups:
         annotations:
           summary: "{{ $labels.channel }}: {{ $labels.output }} keeps having short {{ $labels.kind }} events"
           action: Play the incidents on the status page. Packet loss is the usual cause.
+
+      - alert: StreamqaSegmentsMissing
+        expr: increase(streamqa_input_segments_missing_total[2m]) > 1.5 and min_over_time(streamqa_input_up[2m]) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.channel }}: segments of {{ $labels.input }} keep going missing"
+          action: The incident names the HTTP status. Check the packager's uploads, then the CDN.
+
+      - alert: StreamqaSlowDelivery
+        expr: streamqa_input_download_ratio > 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.channel }}: segments of {{ $labels.input }} take longer to fetch than to play"
+          action: Players will stall. Check the origin and the CDN, then this host's own link.
 
       - alert: StreamqaReferenceBlack
         expr: streamqa_input_black{input="reference"} == 1

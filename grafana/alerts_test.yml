@@ -100,7 +100,7 @@ tests:
           - exp_labels: {severity: critical, channel: news, output: a, kind: foreign}
             exp_annotations:
               summary: "news: a shows something other than the reference"
-              action: Look for a slate or a wrong route. If adverts are inserted here, lengthen this rule past the longest break.
+              action: Look for a slate or a wrong route. If adverts are inserted here, have the breaks signalled.
 
   - name: quality is low, by the channel's own threshold where it has one
     interval: 5s
@@ -288,3 +288,36 @@ tests:
             exp_annotations:
               summary: "one cannot store incidents"
               action: Free space in state_dir or make it writable. Monitoring goes on meanwhile.
+
+  - name: segments keep going missing, but not one alone, nor those of an outage
+    interval: 5s
+    input_series:
+      - {series: 'streamqa_input_segments_missing_total{channel="news", input="a"}', values: 0x10 1 1 2x40}
+      - {series: 'streamqa_input_up{channel="news", input="a"}', values: 1x60}
+      - {series: 'streamqa_input_segments_missing_total{channel="news", input="once"}', values: 0x10 1x40}
+      - {series: 'streamqa_input_up{channel="news", input="once"}', values: 1x60}
+      - {series: 'streamqa_input_segments_missing_total{channel="news", input="outage"}', values: 0x5 2 4 6x40}
+      - {series: 'streamqa_input_up{channel="news", input="outage"}', values: 1x5 0 0 1x60}
+    alert_rule_test:
+      - alertname: StreamqaSegmentsMissing
+        eval_time: 80s
+        exp_alerts:
+          - exp_labels: {severity: critical, channel: news, input: a}
+            exp_annotations:
+              summary: "news: segments of a keep going missing"
+              action: The incident names the HTTP status. Check the packager's uploads, then the CDN.
+      - {alertname: StreamqaSegmentsMissing, eval_time: 200s, exp_alerts: []}
+
+  - name: downloads stay slow
+    interval: 5s
+    input_series:
+      - {series: 'streamqa_input_download_ratio{channel="news", input="a"}', values: 1.2x20}
+      - {series: 'streamqa_input_download_ratio{channel="news", input="once"}', values: 0.1x9 2 2 0.1x20}
+    alert_rule_test:
+      - alertname: StreamqaSlowDelivery
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, channel: news, input: a}
+            exp_annotations:
+              summary: "news: segments of a take longer to fetch than to play"
+              action: Players will stall. Check the origin and the CDN, then this host's own link.

@@ -19,7 +19,8 @@ def build() -> dashboard.Dashboard:
     board = new_dashboard("Channel", "One channel's pictures, inputs and monitoring.")
     for panel in _now():
         board.with_panel(panel)
-    for title, panels in {"Pictures": _pictures(), "Inputs": _inputs(), "Monitor": _monitor()}.items():
+    rows = {"Pictures": _pictures(), "Inputs": _inputs(), "Delivery": _delivery(), "Monitor": _monitor()}
+    for title, panels in rows.items():
         board.with_row(dashboard.Row(title))
         for panel in panels:
             board.with_panel(panel)
@@ -75,6 +76,19 @@ def _inputs() -> list[Any]:
     ]
     text = "Each input by itself, so that a fault before the reference shows too."
     return [timeline("Input state", text, state, states), *(panel.min(0).span(8) for panel in graphs)]
+
+
+def _delivery() -> list[Any]:
+    requests = {"{{input}} {{code}}": f"60 * {rate('input_requests_total', WHERE, 'input, code')}"}
+    ratio = {"{{input}}": f"max by (input) (max_over_time(streamqa_input_download_ratio{{{WHERE}}}[$__rate_interval]))"}
+    missing = {"{{input}}": f"60 * {rate('input_segments_missing_total', WHERE, 'input')}"}
+    ratio_text = "Time to fetch a segment over its length. Above 100%, players stall."
+    panels = [
+        graph("Requests a minute", "Of web inputs, by HTTP status or by how they failed.", requests),
+        graph("Download time", ratio_text, ratio, "percentunit", {None: "green", 1: "red"}),
+        graph("Missing segments a minute", "Listed, but not served in time.", missing),
+    ]
+    return [panel.min(0).span(8) for panel in panels]
 
 
 def _monitor() -> list[Any]:

@@ -8,7 +8,7 @@ def health(where: str) -> str:
     """Each channel's worst state, as a key of HEALTH_STATES."""
     return (
         f"max by (channel) (3 * (streamqa_input_up{{{where}}} == bool 0)"
-        f" or 2 * streamqa_event_active{{{where}}} or 1 - streamqa_aligned{{{where}}})"
+        f' or 2 * streamqa_event_active{{{where}, kind!="break"}} or 1 - streamqa_aligned{{{where}}})'
     )
 
 

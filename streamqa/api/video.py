@@ -4,6 +4,7 @@ from collections.abc import Callable
 from inspect import Parameter
 from typing import Any
 
+from streamqa.api.ladders import check_reference, is_ladder, with_rungs
 from streamqa.api.naming import Outputs, SourceText, name_outputs
 from streamqa.api.options import WATCH_OPTIONS, signature_with
 from streamqa.api.settings import Settings, parse_settings
@@ -36,9 +37,9 @@ class Measurement:
     """One run, which another thread or a signal handler may follow and stop."""
 
     def __init__(self, reference: Source, outputs: dict[str, Source], settings: Settings, pictures: bool = False):
-        self._gates = settings.gates
+        check_reference(reference)
+        self._reference, self._outputs, self._settings, self._pictures = reference, outputs, settings, pictures
         self._pipeline = Pipeline(reference, outputs, settings.options)
-        self._builder = ReportBuilder(list(outputs), settings.options, pictures)
         self._stopped = False
         self.opened = False  # whether every input has answered
 
@@ -52,18 +53,28 @@ class Measurement:
         self._pipeline.stop()
 
     def run(self, on_frame: Callable[[FrameResult], None] | None = None) -> Report:
+        self._read_ladders()
+        builder = ReportBuilder(list(self._outputs), self._settings.options, self._pictures)
         with self._pipeline as pipeline:
             self.opened = True
             for item in pipeline.results():
-                self._builder.add(item)
+                builder.add(item)
                 if on_frame and isinstance(item, FrameResult):
                     on_frame(item)
             complete = not self._stopped
             status = pipeline.status()
-        report = self._builder.report(status, self._gates, complete)
+        report = builder.report(status, self._settings.gates, complete)
         if complete and len(report.unscored_outputs) == len(report.outputs):
             raise StreamqaError(unscored_message(report))
         return report
+
+    def _read_ladders(self) -> None:
+        """Here and not when it is made, since an origin may be slow to answer."""
+        for name in [name for name, source in self._outputs.items() if is_ladder(source)]:
+            self._outputs = with_rungs(self._outputs, name)
+            self._pipeline = Pipeline(self._reference, self._outputs, self._settings.options)
+        if self._stopped:
+            self._pipeline.stop()
 
 
 def unscored_message(report: Report) -> str:

@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from streamqa.api.ladders import is_ladder, rungs_of
 from streamqa.errors import StreamqaError
 from streamqa.media.secrets import redact
 from streamqa.media.source import STANDARD_INPUT, Source
@@ -46,7 +47,7 @@ def read_pairs(path: Path) -> tuple[list[ListedPair], list[str]]:
         for old, new in zip(given, named, strict=True)
         if old.name and old.name != new.name
     ]
-    return named, [*table.warnings, *renamed]
+    return _with_rungs(named), [*table.warnings, *renamed]
 
 
 def safe_name(text: str) -> str:
@@ -77,6 +78,21 @@ def _source(column: str, text: str, folder: Folder) -> Source:
     if text == STANDARD_INPUT or source.is_pipe or source.scheme not in FILE_SCHEMES:
         raise StreamqaError(f"the {column} is a live stream or a pipe, and a batch scores files; use watch")
     return source
+
+
+def _with_rungs(pairs: list[ListedPair]) -> list[ListedPair]:
+    """A ladder becomes a pair for each rung, such as NAME_720p."""
+    expanded = []
+    for pair in pairs:
+        if pair.problem or pair.output is None or not is_ladder(pair.output):
+            expanded.append(pair)
+            continue
+        try:
+            rungs = rungs_of(pair.name, pair.output)
+            expanded += [replace(pair, name=name, output=rung) for name, rung in rungs.items()]
+        except StreamqaError as error:
+            expanded.append(replace(pair, problem=str(error)))
+    return _with_unique_names(expanded)
 
 
 def _with_unique_names(pairs: list[ListedPair]) -> list[ListedPair]:

@@ -38,6 +38,7 @@ class StreamFormat:
     parameters: dict[str, Any]  # codec context attributes: extradata, width, height, pix_fmt, ...
     _own_context: list[av.VideoCodecContext] = field(repr=False)
     continues: bool = False  # its first picture is shown straight after the format before, as at a discontinuity
+    time_shift_seconds: float = 0.0  # added to its timestamps, gives the time that it shares with separate sound
 
     @classmethod
     def of(cls, stream: VideoStream) -> "StreamFormat":

@@ -18,7 +18,6 @@ from streamqa.media.web.boxes import event_messages
 from streamqa.media.web.segments import Download, Loss, Segment
 from streamqa.media.web.stream import SegmentedStream
 
-MOST_LOST_IN_A_ROW = 3  # of a finished stream; more, and it is the download that has failed
 _ROUNDING_SECONDS = 0.002
 
 
@@ -62,9 +61,8 @@ class SegmentDemuxer:
         video = self._choose_video(container)
         if self._format is None:
             own, continues = StreamFormat.of(video), not self._has_rejoined
-            self._format = replace(
-                own, container=self._stream.kind, duration=self._seconds, frames=0, continues=continues
-            )
+            own = replace(own, container=self._stream.kind, duration=self._seconds, frames=0, continues=continues)
+            self._format = replace(own, time_shift_seconds=stretch.time_shift_seconds if self._stream.rung.sound else 0)
         format, tick_seconds = self._format, float(self._format.time_base)
         download, first_stamp = None, 0.0
         for packet, is_spliced in demux_video(container, video, self._schedule):
@@ -109,9 +107,12 @@ def _marks(segment: Segment, seconds: float, is_spliced: bool) -> Marks:
 class SegmentReader:
     """A finished stream. Its readers share `entries`, and so go straight to a segment that any of them has passed."""
 
-    def __init__(self, stream: SegmentedStream, stream_index: int, entries: list[tuple[int, int]]) -> None:
+    def __init__(
+        self, stream: SegmentedStream, stream_index: int, entries: list[tuple[int, int]], most_lost: int
+    ) -> None:
         """An entry is the serial of a packet, and the place in the listing of the segment that starts with it."""
         self._stream, self._stream_index, self._entries = stream, stream_index, entries
+        self._most_lost = most_lost  # segments in a row
         self._places = {id(segment): place for place, segment in enumerate(stream.listing.segments)}
         self._packets: Generator[StoredPacket, None, None] | None = None
         self._first_place = 0
@@ -139,7 +140,7 @@ class SegmentReader:
     def _demux(self) -> Generator[StoredPacket, None, None]:
         def note(loss: Loss) -> None:
             self.problem = self.problem or str(loss)
-            if demuxer.loss and demuxer.loss.segments > MOST_LOST_IN_A_ROW:
+            if demuxer.loss and demuxer.loss.segments > self._most_lost:
                 raise StreamqaError(str(demuxer.loss))
 
         demuxer = SegmentDemuxer(self._stream, self._stream_index, note)

@@ -31,6 +31,7 @@ _KINDS = (
     EventKind("input_lost", "Input lost", 90, in_any=True, unscored=True, logged="never"),  # the input logs "down"
     EventKind("judder", "Judder", 45, logged="start and end"),
     EventKind("colour", "Wrong colour", 55, logged="start and end"),
+    EventKind("break", "Advert break", 0, is_fault=False, unscored=True, logged="start and end"),
 )
 EVENT_KINDS = {kind.name: kind for kind in _KINDS}
 

@@ -101,6 +101,10 @@ class Aggregator:
                 for counter in INPUT_COUNTERS
             }
         )
+        for name, state in input_statuses(status).items():
+            if state.delivery:
+                totals["missing_segments", name] = state.delivery.missing_segments
+                totals.update({("requests", name, code): count for code, count in state.delivery.requests.items()})
         growth = totals - self._input_totals
         self._input_totals = totals
         return growth

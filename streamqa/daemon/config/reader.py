@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from streamqa.api.ladders import check_reference
 from streamqa.api.naming import name_outputs
 from streamqa.daemon.config.address import parse_address
 from streamqa.daemon.config.host_warnings import RELAYED_SCHEMES, protocol_problem
@@ -104,6 +105,7 @@ def _build_storage(document: Document, folder: Path | None) -> Storage | None:
 def _build_channel(table: ChannelTable, path: KeyPath, folder: Path | None) -> ChannelConfig:
     with _blaming(*path, "reference"):
         reference = _build_source(table.reference, folder)
+        check_reference(reference)
     outputs = {}
     for name, text in table.outputs.items():
         with _blaming(*path, "outputs", name):

@@ -94,6 +94,15 @@ class ChangeLog:
                 self._say(level, text)
         self._observe_episodes(view)
         self._observe_warnings(view)
+        self._observe_missing_segments(view)
+
+    def _observe_missing_segments(self, view: ChannelView) -> None:
+        for name, state in view.inputs.items():
+            if state.delivery and view.snapshot.counts["missing_segments", name]:
+                subject = (name, re.sub(r"^segment \d+|\(\d+ segments.*", "", state.delivery.last_loss))
+                if self._clock() - self._last_event.get(subject, -math.inf) > QUIET_SECONDS:
+                    self._last_event[subject] = self._clock()
+                    self._say(logging.WARNING, f"{name}: missing {state.delivery.last_loss}")
 
     def _observe_warnings(self, view: ChannelView) -> None:
         for output in view.snapshot.status.outputs:

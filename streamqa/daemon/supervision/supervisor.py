@@ -9,11 +9,13 @@ from dataclasses import dataclass
 from streamqa.daemon.channel.messages import Compiling, Failure, Snapshot, Thumbnail
 from streamqa.daemon.config.model import ChannelConfig, Storage
 from streamqa.daemon.supervision.change_log import ChangeLog
+from streamqa.daemon.supervision.ladders import LadderReader
 from streamqa.daemon.supervision.process import CHANNEL_MODULE, ChannelProcess
 from streamqa.daemon.supervision.record import COMPILING, SILENT_SECONDS, ChannelRecord
 
 TICK_SECONDS = 0.1
 STOP_SECONDS = 2.5  # to finish an incident, within the five that the daemon has to exit
+LADDER_SECONDS = 5.0  # that a channel waits for its ladders, before it starts without them
 THUMBNAIL_SECONDS = 1.0  # a younger one is served again
 THUMBNAIL_WAIT_SECONDS = 1.5
 
@@ -49,6 +51,8 @@ class Supervisor:
         self._module = module
         self._changes = ChangeLog(config.name)
         self._stopping = threading.Event()
+        self._ladders = LadderReader(config, self._stopping)
+        self._running = config  # with the rungs of the ladders that have been read
         self._thread = threading.Thread(target=self._supervise, name=f"channel {config.name}", daemon=True)
         self._thumbnail_came = threading.Condition()
         self._thumbnails: dict[str, tuple[float, bytes | None]] = {}  # with the time that each came
@@ -82,12 +86,19 @@ class Supervisor:
 
     def _supervise(self) -> None:
         pause = self._timeouts.first_retry
+        self._ladders.start()
+        self._ladders.has_tried.wait(LADDER_SECONDS)
         while True:
+            if self._running is not (config := self._ladders.config):
+                self._running = config
+                self.record.reconfigure(config)
             started = time.monotonic()
             failure = self._run_once()
             self.record.lose(failure.message)
             if self._stopping.is_set():
                 return
+            if self._running is not self._ladders.config:
+                continue
             if time.monotonic() - started > self._timeouts.settled:
                 pause = self._timeouts.first_retry
             self._changes.lost(failure.message)
@@ -104,12 +115,12 @@ class Supervisor:
 
     def _run_once(self) -> Failure:
         try:
-            process = ChannelProcess(self.config, self._module)
+            process = ChannelProcess(self._running, self._module)
         except OSError as error:
             return Failure(f"its process cannot be started: {error.strerror}")
         failure = None
         try:
-            process.link.send((self.config, self._storage))
+            process.link.send((self._running, self._storage))
             failure = self._follow(process)
         except (EOFError, OSError):
             pass
@@ -124,7 +135,7 @@ class Supervisor:
         latest: Snapshot | None = None
         # One pass of this loop adds only a little to both, so a pause of the whole machine restarts no channel.
         silence = stall = 0.0
-        while not self._stopping.is_set():
+        while not self._stopping.is_set() and self._running is self._ladders.config:
             message = process.link.receive(TICK_SECONDS)
             now = time.monotonic()
             turn, self.last_turn = min(now - self.last_turn, 5 * TICK_SECONDS), now

@@ -86,6 +86,8 @@ def _input_json(view: ChannelView, name: str, state: InputStatus) -> Json:
     return {
         "name": name,
         **{key: getattr(state, key) for key in _INPUT_KEYS},
+        "download_ratio": state.delivery.download_ratio if state.up and state.delivery else None,
+        "missing_segments": view.totals["missing_segments", name],
         "bitrate": view.snapshot.bitrates.get(name),
         "thumbnail": f"thumbnail?{urlencode({'channel': view.config.name, 'input': name})}" if state.up else None,
     }

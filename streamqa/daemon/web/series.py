@@ -28,8 +28,11 @@ SERIES = {
     "input_up": ("channel input", "1 while video arrives."),
     "input_bytes_total": ("channel input", "Bytes of coded video read."),
     "input_frames_total": ("channel input", "Frames read."),
-    "input_errors_total": ("channel input", "Errors in reading or decoding."),
+    "input_errors_total": ("channel input", "Errors in reading or decoding, and missing segments."),
     "input_reconnects_total": ("channel input", "Times that the input was opened again."),
+    "input_requests_total": ("channel input code", "HTTP requests by status, or by timeout, tls or connect."),
+    "input_download_ratio": ("channel input", "Time to fetch a segment over its duration. Above 1, players stall."),
+    "input_segments_missing_total": ("channel input", "Segments that could not be had."),
     "input_black": ("channel input", "1 while the input itself is black."),
     "input_still": ("channel input", "1 while the input itself does not move."),
     "lag_seconds": ("channel", "How far the analysis runs behind the inputs."),
@@ -105,12 +108,24 @@ def _channel_samples(view: ChannelView) -> Iterator[Sample]:
         yield "input_still", (name,), state.up and state.still
         for counter in INPUT_COUNTERS:
             yield f"input_{counter}_total", (name,), view.totals[f"input_{counter}", name]
+    yield from _delivery_samples(view)
     for output in snapshot.status.outputs:
         yield from _output_samples(view, output)
     for difference in snapshot.comparisons:
         labels = (difference.output, difference.baseline, difference.metric)
         yield "score_difference", labels, difference.mean_difference
         yield "win_ratio", labels, difference.win_ratio
+
+
+def _delivery_samples(view: ChannelView) -> Iterator[Sample]:
+    for key, total in view.totals.items():
+        if key[0] == "requests":
+            yield "input_requests_total", key[1:], total
+    for name, state in view.inputs.items():
+        if view.config.inputs[name].is_http or view.totals["missing_segments", name]:
+            yield "input_segments_missing_total", (name,), view.totals["missing_segments", name]
+        if state.up and state.delivery and state.delivery.download_ratio is not None:
+            yield "input_download_ratio", (name,), state.delivery.download_ratio
 
 
 def _output_samples(view: ChannelView, output: OutputStatus) -> Iterator[Sample]:

@@ -114,6 +114,7 @@ def _rungs(period: Period) -> list[Rung]:
     sound = tuple(
         Rendition(
             each.id,
+            each.id,
             each.get("lang"),
             each.levels[1].findtext("Label") or "",
             any(role.get("value") == "main" for role in each.children("Role")),

@@ -162,8 +162,9 @@ def _rungs(master: _Playlist) -> Iterator[Rung]:
     sound: dict[str, list[Rendition]] = defaultdict(list)
     for media in master.parsed["media"]:
         if media.get("type") == "AUDIO" and media.get("uri"):
-            facts = media.get("language", ""), media.get("name", ""), media.get("default") == "YES"
-            sound[media.get("group_id", "")].append(Rendition(resolve(master.address, media["uri"]), *facts))
+            group, language, name = (media.get(key, "") for key in ("group_id", "language", "name"))
+            address = resolve(master.address, media["uri"])
+            sound[group].append(Rendition(address, group, language, name, media.get("default") == "YES"))
     for variant in master.parsed["playlists"]:
         info = variant["stream_info"]
         size = re.search(r"(\d{1,5})[xX](\d{1,5})", info.get("resolution", ""))

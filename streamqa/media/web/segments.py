@@ -65,9 +65,10 @@ class Listing:
 
 @dataclass(frozen=True)
 class Rendition:
-    """Sound that comes in segments of its own."""
+    """Sound that comes in segments of its own. Rungs that share it have equal ones."""
 
-    address: str = field(repr=False)  # a playlist's in HLS, a representation's id in DASH
+    address: str = field(repr=False, compare=False)  # a playlist's in HLS, a representation's id in DASH
+    group: str  # likewise a group's id, or the representation's
     language: str = ""
     name: str = ""
     default: bool = False

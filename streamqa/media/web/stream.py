@@ -94,8 +94,8 @@ class SegmentedStream:
     @classmethod
     def of(cls, source: Source, client: Client, manifest: Manifest, measure: MeasureSize) -> "SegmentedStream":
         """On the rung that the source names."""
-        if source.variant == ALL_VARIANTS:
-            raise StreamqaError("its ladder has not been read yet")
+        if source.variant == ALL_VARIANTS:  # the daemon, which has yet to make an output of each rung
+            raise StreamqaError(f"it has {len(ladder_of(manifest, client, source, measure))} rungs, not yet watched")
         rung = source.rung or choose(ladder_of(manifest, client, source, measure), source.variant)
         return cls(source, client, manifest, rung)
 
@@ -129,7 +129,6 @@ class SegmentedStream:
         rung = find_again(ordered(manifest.rungs), self.rung)
         if (wanted := self._rendition) is None:
             return rung
-        same = [each for each in rung.sound if (each.language, each.name) == (wanted.language, wanted.name)]
-        if not same:
+        if wanted not in rung.sound:
             raise StreamqaError("the manifest no longer lists its sound")
-        return wanted if wanted in same else same[0]
+        return rung.sound[rung.sound.index(wanted)]  # its address may have changed

@@ -92,7 +92,7 @@ class Fingerprinter:
                 decoded.error,
                 format.codec,
                 packet.marks,
-                stamp,
+                None if stamp is None else stamp + format.time_shift_seconds,
             ),
         )
         self.frames += 1

@@ -60,7 +60,7 @@ def open_inputs(sources: list[Source], forever: bool, max_delay: float) -> list[
     with ExitStack() as on_failure:
         inputs = []
         for source in sources:
-            inputs.append(_open(source, forever))
+            inputs.append(_open(source, forever, is_reference=not inputs))
             if web := inputs[-1].web:
                 on_failure.callback(web.close)
             if container := inputs[-1].container:
@@ -71,7 +71,7 @@ def open_inputs(sources: list[Source], forever: bool, max_delay: float) -> list[
     return inputs
 
 
-def _open(source: Source, forever: bool) -> Input:
+def _open(source: Source, forever: bool, is_reference: bool) -> Input:
     if forever or (source.scheme and not source.is_http) or (source.path and source.path.suffix.lower() == ".sdp"):
         from streamqa.media.live.relay import relay_problem
 
@@ -85,7 +85,7 @@ def _open(source: Source, forever: bool) -> Input:
         if is_web_source(source):
             from streamqa.media.web_input import WebInput
 
-            on_failure.callback((web := WebInput(source)).close)
+            on_failure.callback((web := WebInput(source, is_reference=is_reference)).close)
         container = web.open() if web else open_container(source)
         streams = video_streams(on_failure.enter_context(container), source) if container else []
         if streams and (context := streams[0].codec_context).width and context.height:

@@ -101,7 +101,7 @@ class LivePackets:
 
     def describe(self, status: InputStatus) -> InputStatus:
         """Counted on arrival, since the leading input is decoded a whole delay later."""
-        problem = self._receiver.problem or status.problem
+        problem, delivery = self._receiver.problem or status.problem, self._receiver.delivery
         return replace(
             status,
             live=True,
@@ -111,7 +111,8 @@ class LivePackets:
             bytes=self.ring.total_bytes,
             frames=self.ring.total_packets,
             reconnects=self._receiver.reconnects,
-            delivery=self._receiver.delivery,
+            errors=status.errors + delivery.missing_segments,
+            delivery=delivery,
             black=status.black and not problem,
             still=status.still and not problem,
         )

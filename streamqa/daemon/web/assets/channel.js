@@ -77,6 +77,8 @@ function tile(channel, input, outputIndex, metric, view, now) {
       input.rate && `${Number(input.rate.toFixed(2))} fps`,
       input.codec,
       input.bitrate && say.bitrate(input.bitrate),
+      input.download_ratio > 1 && `segments take ${input.download_ratio.toFixed(1)}× their length to fetch`,
+      input.missing_segments && `${input.missing_segments} missing segment${input.missing_segments > 1 ? "s" : ""}`,
     ];
   return h(
     "article.tile",
