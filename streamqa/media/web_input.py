@@ -23,7 +23,6 @@ from streamqa.media.web.ladder import rung_names
 from streamqa.media.web.segments import Download, Loss, Refused, Rendition
 from streamqa.media.web.stream import SegmentedStream, ladder_of, open_address
 
-
 MOST_LOST_IN_A_ROW = 3  # segments of a finished stream; more, and it is the download that has failed
 
 

@@ -58,7 +58,7 @@ def open_inputs(sources: list[Source], forever: bool, max_delay: float) -> list[
     if len(set(pipes)) < len(pipes):
         raise StreamqaError("a pipe can be read only once, so it cannot be two of the inputs")
     with ExitStack() as on_failure:
-        inputs = []
+        inputs: list[Input] = []
         for source in sources:
             inputs.append(_open(source, forever, is_reference=not inputs))
             if web := inputs[-1].web:
