@@ -31,7 +31,7 @@ def run_demo(listen: Address, seconds: float, asked_to_stop: Callable[[], bool])
                     while not chain.injected.empty():
                         display.announce(chain.injected.get())
                     channel = daemon.state()["channels"][0]
-                    chain.injecting |= channel["state"] == "ok"  # a first start compiles, and would miss a fault
+                    chain.injecting |= channel["state"] == "ok"  # a fault before the first lock would be missed
                     display.show(channel)
                     time.sleep(POLL_SECONDS)
 

@@ -53,14 +53,8 @@ class Snapshot:
     bitrates: dict[str, int] = field(default_factory=dict)  # bits a second over the window, by input
     thinning: bool = False
     stalled: float = 0.0  # seconds that the analysis has spent on one piece of work
-    compiling: bool = False  # which explains a stall
     memory_bytes: int | None = None
     storage_problem: str = ""
-
-
-@dataclass(frozen=True)
-class Compiling:
-    """A kernel has begun to compile, perhaps before there is anything else to report."""
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import re
 import time
 from collections.abc import Callable, Iterator
 
-from streamqa.daemon.supervision.record import COMPILING, ChannelView
+from streamqa.daemon.supervision.record import ChannelView
 from streamqa.pipeline.event_kinds import EVENT_KINDS
 
 QUIET_SECONDS = 60.0  # a kind of event is logged again only this long after the last, so a burst is one line
@@ -59,7 +59,6 @@ class ChangeLog:
         self._loss = ("", -math.inf)
         self._warned: set[tuple[str, str]] = set()
         self._problem = ""
-        self._told_of_compile = False
         self._first_seen: float | None = None
 
     def lost(self, reason: str) -> None:
@@ -73,13 +72,8 @@ class ChangeLog:
             self._well.clear()
             self._episodes.clear()
 
-    def compiling(self) -> None:
-        if not self._told_of_compile:
-            self._told_of_compile = True
-            self._say(logging.INFO, COMPILING)
-
     def observe(self, view: ChannelView) -> None:
-        if view.problem != self._problem and COMPILING not in (view.problem, self._problem):
+        if view.problem != self._problem:
             self._say(logging.WARNING if view.problem else logging.INFO, view.problem or "running again")
         self._problem = view.problem
         if not view.running:

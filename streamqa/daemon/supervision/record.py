@@ -15,7 +15,6 @@ from streamqa.pipeline.results import InputStatus, OutputStatus, RunStatus
 SILENT_SECONDS = 3.0  # a dozen missed snapshots
 STALLED_SECONDS = 5.0  # on one piece of work; after that, the channel's scores are withheld
 STARTING = "starting"
-COMPILING = "compiling its kernels, which only the first start has to do"
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,7 @@ class ChannelRecord:
         if self._clock() - self._received > SILENT_SECONDS:
             return "its process does not answer"
         if self._latest.stalled > STALLED_SECONDS:
-            return COMPILING if self._latest.compiling else "its analysis is stuck"
+            return "its analysis is stuck"
         return ""
 
 

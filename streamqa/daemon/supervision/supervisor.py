@@ -6,12 +6,12 @@ import threading
 import time
 from dataclasses import dataclass
 
-from streamqa.daemon.channel.messages import Compiling, Failure, Snapshot, Thumbnail
+from streamqa.daemon.channel.messages import Failure, Snapshot, Thumbnail
 from streamqa.daemon.config.model import ChannelConfig, Storage
 from streamqa.daemon.supervision.change_log import ChangeLog
 from streamqa.daemon.supervision.ladders import LadderReader
 from streamqa.daemon.supervision.process import CHANNEL_MODULE, ChannelProcess
-from streamqa.daemon.supervision.record import COMPILING, SILENT_SECONDS, ChannelRecord
+from streamqa.daemon.supervision.record import SILENT_SECONDS, ChannelRecord
 
 TICK_SECONDS = 0.1
 STOP_SECONDS = 2.5  # to finish an incident, within the five that the daemon has to exit
@@ -27,7 +27,6 @@ class Timeouts:
     silence: float = 6.0  # without a snapshot
     stall: float = 10.0  # on one piece of work
     start: float = 120.0  # every channel imports its libraries at once, perhaps from a cold disk
-    compile: float = 600.0
     first_retry: float = 0.2  # the wait before a restart doubles from this to the next
     last_retry: float = 4.0
     refused_retry: float = 15.0
@@ -147,10 +146,6 @@ class Supervisor:
                 self.record.take(message)
             if isinstance(message, Snapshot) or (latest and silence > SILENT_SECONDS):
                 self._changes.observe(self.record.view())
-            if isinstance(message, Compiling) and latest is None:
-                silence = 0.0
-                self.record.lose(COMPILING)
-                self._changes.compiling()
             self._pass_thumbnails(process, message)
             stall = min(stall + turn, latest.stalled + silence) if latest else 0.0
             if hang := self._diagnose(latest, silence, stall):
@@ -164,9 +159,9 @@ class Supervisor:
         timeouts = self._timeouts
         if latest is None:
             return f"its process did not start in {timeouts.start:g} s" if silence > timeouts.start else ""
-        if silence > timeouts.silence:  # the compiler is another process, so it does not hold up the reports
+        if silence > timeouts.silence:
             return "its process hung"
-        return "its analysis hung" if stall > (timeouts.compile if latest.compiling else timeouts.stall) else ""
+        return "its analysis hung" if stall > timeouts.stall else ""
 
     def _pass_thumbnails(self, process: ChannelProcess, message: object) -> None:
         with self._thumbnail_came:

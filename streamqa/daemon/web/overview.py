@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 
 from streamqa.daemon.config.model import Config
 from streamqa.daemon.config.shard import Shard
-from streamqa.daemon.supervision.record import COMPILING, STARTING, ChannelView
+from streamqa.daemon.supervision.record import STARTING, ChannelView
 from streamqa.pipeline.event_kinds import EVENT_KINDS
 from streamqa.pipeline.results import REFERENCE, STATUSES, InputStatus, OutputStatus
 from streamqa.version import __version__
@@ -53,7 +53,7 @@ def _output_state(view: ChannelView, output: OutputStatus) -> tuple[str, str]:
 
 def _channel_state(view: ChannelView) -> tuple[str, str]:
     if not view.running:
-        return "starting" if view.problem in (STARTING, COMPILING) else "down", view.problem
+        return "starting" if view.problem == STARTING else "down", view.problem
     states = [_output_state(view, output) for output in view.snapshot.status.outputs]
     return min(states, key=lambda state: _WORST_FIRST.index(state[0]))
 
