@@ -52,7 +52,7 @@ def decoded_jobs(reference: str, output: str) -> dict:
         return lambda: score_pair(*map(Features, next(pairs)), names)[names[0]]
 
     pairs = cycle([(planes(first), planes(second)) for first, second in islice(frame_pairs(reference, output), PAIRS)])
-    jobs = {name: scorer([name]) for name, metric in METRICS.items() if not metric.needs_motion}
+    jobs = {name: scorer([name]) for name, metric in METRICS.items() if metric.scorer}
     return {
         "decode": lambda: sum(1 for _ in frame_pairs(reference, output)),
         "default": scorer(DEFAULT_METRICS),

@@ -51,7 +51,7 @@ TUNING = (
     Encode("car-detection.mp4", "x264-crf32", 432, f"{_X264} -crf 32"),
     Encode("bunny_5.1.mp4", "x264-cbr", 360, f"{_X264} -b:v 300k -maxrate 300k -bufsize 300k -g 48"),
     Encode("film-1080p", "x265-crf30", 540, f"{_X265} -crf 30"),
-    Encode("car-detection.mp4", "mpeg2-abr", 432, "-c:v mpeg2video -b:v 250k -g 12 -bf 2"),
+    Encode("car-detection.mp4", "mpeg4-abr", 432, "-c:v mpeg4 -b:v 150k -g 12 -bf 2"),
     Encode("bunny_5.1.mp4", "vp9-abr", 480, f"{_VP9} -b:v 500k"),
 )
 # These were only ever measured.

@@ -14,6 +14,7 @@ import streamqa
 ROOT = Path(streamqa.__file__).parent
 MAY_IMPORT = {
     "text": set(),
+    "viewer": set(),
     "tables": {"media"},
     "kernels": set(),
     "metrics": {"kernels"},
@@ -68,7 +69,7 @@ def test_every_package_has_a_rule():
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_imports_point_one_way(package):
     used = {name.split(".")[1] for name in imports_of(package) if name.startswith("streamqa.")}
-    assert used & set(MAY_IMPORT) - {package, "text"} <= MAY_IMPORT[package]
+    assert used & set(MAY_IMPORT) - {package, "text", "viewer"} <= MAY_IMPORT[package]
 
 
 @pytest.mark.parametrize("package", [package for package in MAY_IMPORT if package != "media"])

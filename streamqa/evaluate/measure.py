@@ -15,9 +15,9 @@ import streamqa
 from streamqa.errors import StreamqaError
 from streamqa.evaluate.database import Database, RatedPair
 from streamqa.evaluate.results import Measurements
+from streamqa.media.filter_metrics import filter_metrics, score_still
 from streamqa.media.source import Source
 from streamqa.media.stills import read_still
-from streamqa.media.vmaf import VmafScorer
 from streamqa.metrics.features import Features
 from streamqa.metrics.registry import METRICS
 from streamqa.metrics.scoring import score_pair
@@ -51,8 +51,11 @@ class Scorer:
         seconds = time.perf_counter() - started
 
         warnings = [f"{_some(labels)}: {warning}" for warning, labels in warned.items()]
-        if stills and "vmaf" in self.metrics:
-            warnings.append("vmaf is made for video; on stills it is computed with no motion")
+        if stills:
+            made_for_video = (name for name in filter_metrics(self.metrics) if name != "cambi")
+            warnings += [
+                f"{name} is made for video; on stills it is computed with no motion" for name in made_for_video
+            ]
         return Measurements(
             {name: np.array([scores[pair][name] for pair in database.pairs]) for name in self.metrics},
             seconds / len(database.pairs),
@@ -88,6 +91,7 @@ class Scorer:
             metrics=self.metrics,
             downsample=self.downsample,
             workers=self.workers,
+            display="none",
         )
         if not report.complete:
             raise KeyboardInterrupt
@@ -112,11 +116,8 @@ class Scorer:
 
 
 def _score(reference: Features, distorted: Features, names: Sequence[str]) -> dict[str, float]:
-    scores = score_pair(reference, distorted, [name for name in names if not METRICS[name].needs_motion])
-    if "vmaf" in names:
-        vmaf = VmafScorer()
-        (scores["vmaf"],) = vmaf.push(reference.planes, distorted.planes) + vmaf.flush()
-    return scores
+    scores = score_pair(reference, distorted, [name for name in names if METRICS[name].scorer])
+    return scores | {name: score_still(name, reference.planes, distorted.planes) for name in filter_metrics(names)}
 
 
 @contextmanager

@@ -31,6 +31,11 @@ def to_coded_luma(picture: Planes, reference: Planes) -> np.ndarray:
     return _to_coded_luma(_coding(picture), _coding(reference))
 
 
+def to_coded(picture: Planes, coding: Coding) -> np.ndarray:
+    """The matrix that gives `picture`'s Y, Cb and Cr in another depth, range and matrix."""
+    return _to_coded(_coding(picture), coding)
+
+
 def is_coded_alike(first: Planes, second: Planes) -> bool:
     return _coding(first) == _coding(second)
 
@@ -75,6 +80,13 @@ def _to_coded_luma(coding: Coding, reference: Coding) -> np.ndarray:
     row = _luma_weights("601" if has_no_matrix else matrix) @ _to_rgb(coding) * span / 255
     row[-1] += black
     return _tidy(row)
+
+
+@cache
+def _to_coded(coding: Coding, target: Coding) -> np.ndarray:
+    to_rgb, target_to_rgb = _to_rgb(coding).copy(), _to_rgb(target)
+    to_rgb[:, -1] -= target_to_rgb[:, -1]
+    return _tidy(np.linalg.solve(target_to_rgb[:, :-1], to_rgb))
 
 
 def _to_rgb(coding: Coding) -> np.ndarray:

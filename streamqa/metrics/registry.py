@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import Any
 
 from streamqa.errors import StreamqaError
 
@@ -18,16 +19,17 @@ INDEX_BUCKETS = (0.5, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.96, 0.97, 0.98, 0.99, 0
 DECIBEL_BUCKETS = (15.0, 20.0, 24.0, 27.0, 30.0, 32.0, 34.0, 36.0, 38.0, 40.0, 42.0, 45.0, 50.0, 60.0)
 VMAF_BUCKETS = (20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 75.0, 80.0, 85.0, 90.0, 93.0, 95.0, 97.0, 99.0)
 VIF_BUCKETS = (0.1, 0.2, 0.3, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.9, 0.95)
+CAMBI_BUCKETS = (0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 13.0, 16.0, 20.0)
 ERROR_BUCKETS = (0.25, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0, 512.0, 1024.0, 4096.0, 16384.0)
 
 
 @dataclass(frozen=True)
 class Metric:
     name: str
-    scorer: str | None  # "module:function" in this package, Pair -> float; None where single pairs cannot be scored
+    scorer: str | None  # "module:function" in this package, Pair -> float; None for one of FFmpeg's filters
     use: str
     paper: str
-    bands: tuple[float, float, float]  # the worst values that still read as excellent, good and fair
+    bands: tuple[float, float, float]  # the values of slight, plain and heavy damage; they scale dips and charts
     range: tuple[float, float] = (0.0, 1.0)
     higher_is_better: bool = True
     unit: str = ""
@@ -36,11 +38,6 @@ class Metric:
     mapper: str | None = None  # "module:function", Pair -> local quality
     downsampled: bool = True  # whether it looks at the downsampled picture
     smallest: int = SMALLEST_SIDE  # the shortest side of the picture that it looks at
-    needs_motion: bool = False
-
-    def reading(self, value: float) -> str:
-        """A rough word for a value. Content moves every metric, so it is a guide and never a verdict."""
-        return READINGS[sum(self.is_worse(value, bound) for bound in self.bands)]
 
     def is_worse(self, value: float, than: float) -> bool:
         return value < than if self.higher_is_better else value > than
@@ -54,6 +51,21 @@ _SIMPLE_SSIM_PAPER = "Dumić, Bacic and Grgić, Simplified structural similarity
 _HVS_PAPER = "Wang, Li, Lin and Liu, Image quality assessment based on improved feature similarity metric"
 _PSNR_HVS_PAPER = "Ponomarenko et al. 2007, On between-coefficient contrast masking of DCT basis functions"
 _RMFSIM_PAPER = "Luo and Wang, Monogenic signal theory based feature similarity index for image quality assessment"
+
+_DECIBELS: dict[str, Any] = {
+    "range": (0.0, DECIBEL_CAP),
+    "unit": "dB",
+    "decimals": 2,
+    "buckets": DECIBEL_BUCKETS,
+    "downsampled": False,
+}
+_VMAF: dict[str, Any] = {
+    "range": (0.0, 100.0),
+    "decimals": 2,
+    "buckets": VMAF_BUCKETS,
+    "downsampled": False,
+    "smallest": 64,
+}
 
 # Bands lie between the scores of x264 encodes at CRF 23, 30, 38 and 46 (veryfast, Big Buck Bunny at 720p).
 _TABLE = (
@@ -212,12 +224,69 @@ _TABLE = (
         use="Netflix's trained score, for comparing with other tools' figures. Video only, and slow.",
         paper="Li et al. 2016, Toward a practical perceptual video quality metric",
         bands=(88.0, 70.0, 40.0),
-        range=(0.0, 100.0),
+        **_VMAF,
+    ),
+    Metric(
+        "vmaf_v1",
+        None,
+        use="VMAF v1 on every frame, as --display shows it. It also sees banding and colour. The viewer's score "
+        "estimates its mean.",
+        paper="Netflix 2026, VMAF v1",
+        bands=(90.0, 75.0, 60.0),
+        **_VMAF,
+    ),
+    Metric(
+        "vmaf_neg",
+        None,
+        use="vmaf that gives no reward for sharpening or added contrast, for comparing encoders.",
+        paper="Netflix 2020, Toward a better quality metric for the video community",
+        bands=(88.0, 70.0, 40.0),
+        **_VMAF,
+    ),
+    Metric(
+        "vmaf_4k",
+        None,
+        use="vmaf trained for a 4K TV seen from close by. Give it a 2160p reference.",
+        paper="Netflix 2018, VMAF: the journey continues",
+        bands=(88.0, 70.0, 40.0),
+        **_VMAF,
+    ),
+    Metric(
+        "cambi",
+        None,
+        use="Banding in the output, whether or not the reference has it. It begins to annoy at about 5.",
+        paper="Tandon, Afonso, Sole and Krasula 2021, CAMBI: contrast-aware multiscale banding index",
+        bands=(1.0, 5.0, 10.0),
+        range=(0.0, float("inf")),
+        higher_is_better=False,
         decimals=2,
-        buckets=VMAF_BUCKETS,
+        buckets=CAMBI_BUCKETS,
         downsampled=False,
-        smallest=64,
-        needs_motion=True,
+        smallest=216,
+    ),
+    Metric(
+        "xpsnr",
+        None,
+        use="Luma psnr weighted by what texture and motion hide, equal to FFmpeg's. For comparing encoders.",
+        paper="Helmrich et al. 2020, XPSNR: a low-complexity extension of the perceptually weighted PSNR",
+        bands=(38.0, 32.0, 26.0),
+        **_DECIBELS,
+    ),
+    Metric(
+        "psnr_u",
+        "chroma_psnr:psnr_u",
+        use="Error in Cb, equal to FFmpeg's psnr_u.",
+        paper="Peak signal-to-noise ratio",
+        bands=(44.0, 40.0, 36.0),
+        **_DECIBELS,
+    ),
+    Metric(
+        "psnr_v",
+        "chroma_psnr:psnr_v",
+        use="Error in Cr, equal to FFmpeg's psnr_v.",
+        paper="Peak signal-to-noise ratio",
+        bands=(44.0, 40.0, 36.0),
+        **_DECIBELS,
     ),
 )
 METRICS: dict[str, Metric] = {metric.name: metric for metric in _TABLE}

@@ -37,7 +37,7 @@ def _scorers(names: tuple[str, ...], width: int, height: int, factor: int) -> di
 def _scorer(name: str) -> Callable[[Pair], float]:
     scorer = METRICS[name].scorer
     if scorer is None:
-        raise StreamqaError(f"{name} needs motion, so it cannot score one pair of pictures; use watch")
+        raise StreamqaError(f"{name} needs motion or video coding, so it cannot score a pair of arrays; use watch")
     return _load(scorer)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from streamqa.errors import StreamqaError
 from streamqa.metrics.registry import DEFAULT_METRICS, resolve_metrics
 from streamqa.text import values
+from streamqa.viewer.displays import DISPLAYS
 
 MAX_OUTPUTS = 32
 MAX_DELAY_SECONDS = 600.0
@@ -70,6 +71,13 @@ class Options:
         other_flags=("-m", "--metric"),
         repeatable=True,
         in_report=False,
+    )
+    display: str = _option(
+        "auto",
+        values.choice("auto", *DISPLAYS, "none"),
+        "auto|tv|phone|4k|none",
+        "Give the viewer's score, and vmaf_v1, for this screen; none turns the score off.",
+        SCORING,
     )
     align: str = _option(
         "auto",

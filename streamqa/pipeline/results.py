@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING
 from streamqa.align.events import REFERENCE, STATUSES, Event
 
 if TYPE_CHECKING:
+    from streamqa.align.space.region import Rect
     from streamqa.media.web.delivery import Delivery
     from streamqa.metrics.features import Features
+    from streamqa.metrics.planes import Planes
+    from streamqa.viewer.score import Sample, ViewerScore
 
 __all__ = [
     "REFERENCE",
@@ -30,6 +33,9 @@ class Pair:
     reference: Features
     output: Features
     display_aspect: float  # width over height as a viewer sees it
+    reference_area: Rect | None = None  # the part of the reference's picture that it shows
+    unscaled_output: Planes | None = None
+    woven: bool = False  # both hold two fields, which scaling keeps apart
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,6 +86,8 @@ class OutputStatus:
     delay: float | None = None  # live only, and only while aligned
     adjustments: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    viewer: ViewerScore | None = None  # None where it is turned off. In the daemon it covers the latest frames.
+    viewer_samples: tuple[Sample, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,13 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
+from dataclasses import replace
 from operator import attrgetter
 from typing import Self
 
 from streamqa.align.events import REFERENCE, Event
 from streamqa.errors import StreamqaError
+from streamqa.media.filter_metrics import refuse_what_cannot_run
 from streamqa.media.packets import PacketRing
 from streamqa.media.source import Source
 from streamqa.metrics.planes import Planes
@@ -26,6 +28,7 @@ from streamqa.pipeline.options import MAX_OUTPUTS, Options
 from streamqa.pipeline.outputs.jobs import Done, Job, work
 from streamqa.pipeline.outputs.ordered_scoring import OrderedScorer
 from streamqa.pipeline.outputs.pairer import OutputPairer
+from streamqa.pipeline.outputs.viewer_scoring import ViewerScorer
 from streamqa.pipeline.results import FrameResult, InputStatus, OutputStatus, RunStatus
 
 # Pictures kept per output. They are most of a run's memory; a doubt that outlasts them costs a second decoding.
@@ -39,13 +42,9 @@ class Pipeline:
     def __init__(self, reference: Source, outputs: dict[str, Source], options: Options) -> None:
         if not 1 <= len(outputs) <= MAX_OUTPUTS:
             raise StreamqaError(f"give from 1 to {MAX_OUTPUTS} outputs, not {len(outputs)}")
-        if "vmaf" in options.metrics:
-            from streamqa.media.vmaf import vmaf_problem
-
-            if problem := vmaf_problem():
-                raise StreamqaError(problem)
+        refuse_what_cannot_run(options.metrics)
         self._sources, self._names, self._options = [reference, *outputs.values()], list(outputs), options
-        self._pair_metrics = tuple(name for name in options.metrics if not METRICS[name].needs_motion)
+        self._pair_metrics = tuple(name for name in options.metrics if METRICS[name].scorer)
         self._workers = options.workers or usable_cpus()
         self._heartbeat = Heartbeat()
         self._cleanup = ExitStack()
@@ -53,6 +52,7 @@ class Pipeline:
         self._pool = ThreadPoolExecutor(self._workers, "streamqa-score")
         self._feeds: list[Feed] = []
         self._pairers: list[OutputPairer] = []
+        self._viewers: dict[str, ViewerScorer] = {}
         self._threads: list[threading.Thread] = []
         self._drivers = 0  # that have yet to put None in the queue
         self._failure: BaseException | None = None
@@ -80,6 +80,8 @@ class Pipeline:
                 if note:
                     pairer.notes.adjust(f"{side}: used {note}")
         live = any(feed.live for feed in self._feeds)
+        if self._options.display != "none":
+            self._viewers = {one.name: ViewerScorer(self._options, live) for one in self._pairers}
         for feed in self._feeds:
             feed.packets.start()
             self._spawn("decode", feed.run)
@@ -98,6 +100,8 @@ class Pipeline:
         for thread in self._threads:
             thread.join(max(deadline - time.monotonic(), 0))
         self._pool.shutdown(cancel_futures=True)
+        for viewer in self._viewers.values():
+            viewer.close()
         self._cleanup.close()
 
     def stop(self) -> None:
@@ -105,7 +109,10 @@ class Pipeline:
         self._interrupted = self._heartbeat.stopping = True
 
     def results(self) -> Iterator[FrameResult | Event]:
-        scorers = {one.name: OrderedScorer(one.name, self._options, one.notes, self._workers) for one in self._pairers}
+        scorers = {
+            one.name: OrderedScorer(one.name, self._options, one.notes, self._workers, self._viewers.get(one.name))
+            for one in self._pairers
+        }
         losses = [
             (scorers[pairer.name], feed, LossEvents(name))
             for pairer in self._pairers
@@ -129,6 +136,8 @@ class Pipeline:
             raise self._failure
         for scorer in scorers.values():
             yield from scorer.flush()
+        for viewer in self._viewers.values():
+            viewer.finish()
         for _, _, loss in losses:
             yield from loss.close()
         if not (self._interrupted or self._options.forever):
@@ -141,7 +150,7 @@ class Pipeline:
             return RunStatus(reference, tuple(map(OutputStatus, self._names, outputs)))
         return RunStatus(
             self._feeds[0].status(),
-            tuple(pairer.status() for pairer in pairers),
+            tuple(map(self._output_status, pairers)),
             lag=max(pairer.thinning.lag_seconds() for pairer in pairers),
             overloaded=any(pairer.thinning.overloaded for pairer in pairers),
             stalled=self._heartbeat.stalled_seconds(),
@@ -154,6 +163,10 @@ class Pipeline:
 
     def latest_picture(self, input_name: str) -> Planes | None:
         return self._named(input_name).latest
+
+    def _output_status(self, pairer: OutputPairer) -> OutputStatus:
+        score, samples = self._viewers[pairer.name].result() if self._viewers else (None, ())
+        return replace(pairer.status(), viewer=score, viewer_samples=samples)
 
     def _refuse_if_nothing_was_measured(self) -> None:
         """One unrelated output does not cost the others their results, unless chance gave it misleading scores."""

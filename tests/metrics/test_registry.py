@@ -1,7 +1,9 @@
+from itertools import pairwise
+
 import pytest
 
 from streamqa.errors import StreamqaError
-from streamqa.metrics.registry import METRICS, READINGS, check_size, downsample_factor, resolve_metrics
+from streamqa.metrics.registry import METRICS, check_size, downsample_factor, resolve_metrics
 
 
 def test_names_are_read_as_people_type_them():
@@ -38,7 +40,6 @@ def test_sizes_past_a_limit(arguments, message):
 @pytest.mark.parametrize("metric", METRICS.values(), ids=METRICS)
 def test_a_record_is_consistent(metric):
     best, worst = metric.range[:: -1 if metric.higher_is_better else 1]
-    assert [metric.reading(value) for value in (*metric.bands, worst)] == list(READINGS)
-    assert metric.reading(best) == "excellent"
+    assert all(metric.is_worse(later, earlier) for earlier, later in pairwise((best, *metric.bands, worst)))
     assert list(metric.buckets) == sorted(set(metric.buckets))
     assert metric.range[0] <= metric.buckets[0] and metric.buckets[-1] <= metric.range[1]

@@ -44,10 +44,10 @@ class Outcome:
         assert self.time_events == []
 
 
-def measure_all(reference, *outputs, metrics=("fsim",), **options):
+def measure_all(reference, *outputs, metrics=("fsim",), display="none", **options):
     sources = {str(index): parse_source(output) for index, output in enumerate(outputs)}
     outcomes = {name: Outcome([], [], [], [], [], None) for name in sources}
-    with Pipeline(parse_source(reference), sources, Options(metrics, **options)) as pipeline:
+    with Pipeline(parse_source(reference), sources, Options(metrics, display=display, **options)) as pipeline:
         for item in pipeline.results():
             outcome = outcomes[item.output]
             if not isinstance(item, Event):

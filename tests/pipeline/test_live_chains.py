@@ -81,7 +81,7 @@ class Watched:
 @contextmanager
 def watching(reference, output, *playing, **options):
     """The senders in `playing` start once the pipeline listens."""
-    options = Options(**{"metrics": ("psnr",), "forever": True, "workers": 1} | options)
+    options = Options(**{"metrics": ("psnr",), "forever": True, "workers": 1, "display": "none"} | options)
     with Pipeline(parse_source(reference), {"out": parse_source(output)}, options) as pipeline, ExitStack() as senders:
         watched = Watched(pipeline)
         try:

@@ -7,14 +7,13 @@ from functools import partial
 from pathlib import Path
 
 from streamqa.cli.terminal.tables import counting, figure_table, print_lines, prose_table, width_of
-from streamqa.errors import StreamqaError
 from streamqa.evaluate import sheets
 from streamqa.evaluate.formats import write_csv, write_json
 from streamqa.evaluate.measure import Scorer
 from streamqa.evaluate.page import write_html
 from streamqa.evaluate.readers import open_databases
 from streamqa.evaluate.results import Evaluation, analyse
-from streamqa.media.vmaf import vmaf_problem
+from streamqa.media.filter_metrics import refuse_what_cannot_run
 from streamqa.pipeline.cpus import usable_cpus
 from streamqa.pipeline.options import Options
 from streamqa.report.formats.destinations import Destinations
@@ -23,8 +22,7 @@ from streamqa.report.formats.destinations import Destinations
 def evaluate_and_report(
     locations: Sequence[Path], options: Options, fit_parameters: int, paths: dict[str, str | None]
 ) -> None:
-    if "vmaf" in options.metrics and (problem := vmaf_problem()):
-        raise StreamqaError(problem)
+    refuse_what_cannot_run(options.metrics)
     databases = open_databases(locations)
     for database in databases:
         database.check(fit_parameters)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from streamqa.align.decision import Decision
 from streamqa.align.events import Place
 from streamqa.align.time.timeline import Pick
-from streamqa.metrics.registry import METRICS
+from streamqa.media.filter_scorer import Excerpt
 from streamqa.metrics.scoring import score_pair
 from streamqa.pipeline.detectors.coverage import Coverage
 from streamqa.pipeline.detectors.levels import INTERVAL_SECONDS, Levels, measure_levels
@@ -24,6 +24,8 @@ class Job:
     make_pair: Callable[[], Pair] | None = None
     scored: bool = False
     measures_levels: bool = False
+    make_excerpt: Callable[[Pair], Excerpt] | None = None
+    sampled: bool = False  # for the viewer's score
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +34,8 @@ class Done:
     place: Place
     scored: bool = False
     levels: Levels | None = None
+    excerpt: Excerpt | None = None
+    sampled: bool = False
 
 
 def work(job: Job, metrics: tuple[str, ...]) -> Done:
@@ -40,13 +44,13 @@ def work(job: Job, metrics: tuple[str, ...]) -> Done:
     pair = job.make_pair()
     scores = score_pair(pair.reference, pair.output, metrics) if job.scored else {}
     measured = measure_levels(pair.reference.planes, pair.output.planes) if job.measures_levels else None
-    return Done(replace(job.result, scores=scores, pair=pair), job.place, job.scored, measured)
+    done = Done(replace(job.result, scores=scores, pair=pair), job.place, job.scored, measured)
+    return replace(done, excerpt=job.make_excerpt(pair), sampled=job.sampled) if job.make_excerpt else done
 
 
 class Planner:
     def __init__(self, options: Options, preparer: Preparer, coverage: Coverage, thinning: Thinning) -> None:
         self._options, self._preparer, self._coverage, self._thinning = options, preparer, coverage, thinning
-        self._needs_motion = any(METRICS[name].needs_motion for name in options.metrics)
         self._turn: int | None = None
         self._levels_time = -math.inf
 
@@ -58,11 +62,9 @@ class Planner:
             thinning.note_delay(decision)
         wanted = matched and due is not None and self._is_turn_of(due, place)
         is_evidence = self._options.forever and due is not None and not shows_due
-        needs_pictures = ((wanted or is_evidence) and thinning.has_time_for(decision)) or (
-            matched and self._needs_motion
-        )
+        needs_pictures = (wanted or is_evidence) and thinning.has_time_for(decision)
         make_pair = self._preparer.prepare(decision) if needs_pictures else None
-        scored = wanted and make_pair is not None and thinning.has_time_for(decision)
+        scored = wanted and make_pair is not None
         self._coverage.unavailable += wanted and needs_pictures and make_pair is None
         result = FrameResult(
             place.output,

@@ -18,6 +18,7 @@ from streamqa.pipeline.detectors.input_events import PictureEvents
 from streamqa.pipeline.inputs.feed import Feed
 from streamqa.pipeline.notes import Notes
 from streamqa.pipeline.options import Options
+from streamqa.pipeline.outputs.excerpts import ExcerptPlanner
 from streamqa.pipeline.outputs.jobs import Job, Planner
 from streamqa.pipeline.outputs.prepare import Preparer
 from streamqa.pipeline.outputs.thinning import Thinning
@@ -43,6 +44,9 @@ class OutputPairer:
         self._aligner: Aligner | FixedAligner | None = None
         self._coverage = Coverage()
         self._planner = Planner(options, self._preparer, self._coverage, self.thinning)
+        self._excerpts = ExcerptPlanner(
+            options, self._subscriptions[0], self._tracks[0], output, self._preparer, self.thinning
+        )
         self._picture_events = PictureEvents(REFERENCE), PictureEvents(name)
         self._place: Place | None = None
         self._start_time: float | None = None
@@ -168,7 +172,7 @@ class OutputPairer:
                 self._reached_duration = True
             elif item.place.time >= start:
                 yield from self._input_events(item)
-                yield self._planner.plan(item)
+                yield self._excerpts.add_to(self._planner.plan(item), item)
 
     def _input_events(self, decision: Decision) -> Iterator[Event]:
         self._place = decision.place

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import cast
 
 from streamqa.align.decision import Decision
+from streamqa.align.fingerprint import Fingerprint
 from streamqa.align.space.region import Rect, Region, find_region
 from streamqa.align.space.view import View
 from streamqa.align.time.timeline import Pick
@@ -25,7 +26,7 @@ _LATEST_CHECK_FRAMES = 100
 
 class Preparer:
     def __init__(self, reference: Subscription, output: Subscription, downsample: int | None, notes: Notes) -> None:
-        self._sides = _Side(reference), _Side(output)
+        self._sides = Side(reference.picture), Side(output.picture)
         self._downsample, self._notes = downsample, notes
         self._placement = _Placement()
         self._setup: Setup | None = None
@@ -63,7 +64,8 @@ class Preparer:
 
         def finish() -> Pair:
             planes = _part(shown, region.output, out_matrix)
-            return Pair(features, Features(scaled(planes, width, height, woven), setup.factor), aspect)
+            resized = Features(scaled(planes, width, height, woven), setup.factor)
+            return Pair(features, resized, aspect, region.reference, planes, woven)
 
         return finish
 
@@ -79,15 +81,15 @@ def _matrices(reference: PictureFormat, output: PictureFormat) -> tuple[str, str
     return common, output.matrix or common
 
 
-class _Side:
+class Side:
     """One input's items as whole pictures."""
 
-    def __init__(self, subscription: Subscription) -> None:
-        self._subscription = subscription
+    def __init__(self, fetch: Callable[[Fingerprint], Picture | None]) -> None:
+        self._fetch = fetch
         self._deinterlacer = Deinterlacer()
 
     def render(self, pick: Pick) -> tuple[Picture, Planes] | None:
-        fetch, first_field = self._subscription.picture, pick.scan.first_field
+        fetch, first_field = self._fetch, pick.scan.first_field
         if pick.field is None or first_field is None:
             picture = fetch(pick.frame)
             return (picture, picture.planes) if picture else None

@@ -9,6 +9,7 @@ from streamqa.pipeline.inputs.feed import Subscription
 
 _THIN_FROM_SECONDS = 1.5  # of lag; less is the ordinary catching up after a lock
 _THIN_OVER_SECONDS = 2.5  # of further lag, over which the scored share falls to its least
+_SPARE_TIME_SECONDS = 0.75  # of lag; work that can be left out stops here, well before any frame loses its score
 _LEAST_SHARE = 0.02  # of the frames
 _SHARE_STEP = 0.1  # of the way to the wanted share, at each update
 _SHARE_PRECISION = 0.01
@@ -34,6 +35,10 @@ class Thinning:
             self._resynchronised_at is not None
             and time.monotonic() - self._resynchronised_at < _OVERLOAD_MEMORY_SECONDS
         )
+
+    @property
+    def has_spare_time(self) -> bool:
+        return self._share == 1 and self._excess_seconds() < _SPARE_TIME_SECONDS
 
     def lag_seconds(self) -> float:
         """The leading input is meant to wait, so the shorter backlog is the lag."""
