@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from streamqa.api.options import WATCH_OPTIONS
+from streamqa.errors import StreamqaError
 from streamqa.metrics.registry import resolve_metrics
 from streamqa.pipeline.options import Options
-from streamqa.report.gates import Gate, ScoreGate, parse_gates
+from streamqa.report.gates import Gate, ScoreGate, ViewerGate, parse_gates
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ def parse_settings(**given: Any) -> Settings:
         raise TypeError(f"watch() got an unexpected keyword argument {min(unknown)!r}")
     checked = {name: option.parse(given.get(name)) for name, option in WATCH_OPTIONS.items()}
     gates = parse_gates(checked.pop("fail_under") or (), checked.pop("fail_on") or ())
+    if checked["display"] == "none" and any(isinstance(gate, ViewerGate) for gate in gates):
+        raise StreamqaError("--fail-under viewer needs the viewer's score, which --display none turns off")
     gated = [gate.metric for gate in gates if isinstance(gate, ScoreGate)]
     checked["metrics"] = resolve_metrics([*checked["metrics"], *gated])
     return Settings(Options(**checked), gates)

@@ -20,6 +20,7 @@ from streamqa.report.wording import tail_stats
 
 EXIT_STATUSES = {"ok": 0, "failed": 1, "error": 2, "pending": 2}
 COUNTS = (*STATUSES, "dropped")
+VIEWER_COLUMNS = {"viewer": "score", "viewer_margin": "margin", "viewer_reading": "reading"}
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,9 @@ class ResultFolder:
         scores = [f"{metric}_{stat}" for metric in self._metrics for stat in ("mean", *tail_stats(metric))]
         columns = ["name", "status", "cause", "reference", "output", "report", *scores, *COUNTS]
         with write_whole(self.summary_path) as stream:
-            table = csv.DictWriter(stream, [*columns, "events", "bitrate", "warnings"], lineterminator="\n")
+            table = csv.DictWriter(
+                stream, [*columns, "events", "bitrate", "warnings", *VIEWER_COLUMNS], lineterminator="\n"
+            )
             table.writeheader()
             for result in results:
                 pair = result.pair
@@ -100,6 +103,7 @@ class ResultFolder:
             "events": ", ".join(f"{count} {kind}" for kind, count in events.items()),
             "bitrate": output["bitrate"],
             "warnings": "; ".join(output["warnings"]),
+            **{column: (output.get("viewer") or {}).get(key) for column, key in VIEWER_COLUMNS.items()},
         }
         failures = [f"{gate['detail']} ({gate['gate']})" for gate in report["gates"] if not gate["passed"]]
         return Result(pair, "failed" if failures else "ok", "; ".join(failures), cells, reused)

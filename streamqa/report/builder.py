@@ -6,13 +6,15 @@ from typing import Any
 
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.results import STATUSES, Event, FrameResult, InputStatus, OutputStatus, RunStatus
-from streamqa.report.comparison import compare_outputs
+from streamqa.report.comparison import compare_outputs, verdicts
 from streamqa.report.frames import Frame, FrameTable
 from streamqa.report.gates import Gate
+from streamqa.report.ladders import bd_rates, ladder_curves
 from streamqa.report.model import EventReport, InputReport, OutputReport
 from streamqa.report.moments import WorstMoments
 from streamqa.report.report import Report
 from streamqa.report.statistics import summarise
+from streamqa.viewer.score import VIEWER
 
 
 class ReportBuilder:
@@ -31,13 +33,19 @@ class ReportBuilder:
 
     def report(self, status: RunStatus, gates: Sequence[Gate] = (), complete: bool = True) -> Report:
         outputs = [self._outputs[output.name].report(output) for output in status.outputs]
+        metrics = self._options.metrics
+        comparisons, curves = compare_outputs(outputs, metrics), ladder_curves(outputs, metrics)
+        has_viewer = any(output.viewer for output in outputs)
         return Report(
             complete=complete,
-            metrics=list(self._options.metrics),
+            metrics=list(metrics),
             options=self._options.as_reported(),
             reference=InputReport(**_describe(status.reference)),
             outputs=outputs,
-            comparisons=compare_outputs(outputs, self._options.metrics),
+            comparisons=comparisons,
+            verdicts=verdicts(outputs, comparisons),
+            curves=curves,
+            bd_rates=bd_rates(curves, [VIEWER, *metrics] if has_viewer else metrics),
             gates=[gate.check(output) for output in outputs for gate in gates],
         )
 
@@ -83,6 +91,8 @@ class _OutputBuilder:
             counts=self._counts,
             summary={name: summary for name, summary in summaries.items() if summary},
             events=sorted(self._events.values(), key=lambda event: (event.time, event.frame)),
+            viewer=status.viewer,
+            viewer_samples=status.viewer_samples,
             frames=self._frames,
             moments=self._moments.worst_first() if self._moments else [],
         )

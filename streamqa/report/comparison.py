@@ -6,11 +6,66 @@ import numpy as np
 
 from streamqa.metrics.registry import METRICS
 from streamqa.report.interval import mean_interval
-from streamqa.report.model import Comparison, OutputReport
+from streamqa.report.model import Comparison, OutputReport, Verdict
+from streamqa.report.stretch import bitrate_of, common_stretch, frames_within, quality_of, seconds_of
+from streamqa.report.verdict import LEAST_SECONDS, claim, finding_of, sample_interval
+from streamqa.viewer.score import VIEWER
 
 
 def compare_outputs(outputs: Sequence[OutputReport], metrics: Sequence[str]) -> list[Comparison]:
     return [comparison for output in outputs[1:] for comparison in _compare(output, outputs[0], metrics)]
+
+
+def verdicts(outputs: Sequence[OutputReport], comparisons: Sequence[Comparison]) -> list[Verdict]:
+    """One for each further output: by the viewer's score, or else by the first metric."""
+    firsts = {comparison.output: comparison for comparison in reversed(comparisons)}
+    return [_verdict(output, outputs[0], firsts[output.name]) for output in outputs[1:]]
+
+
+def _verdict(output: OutputReport, baseline: OutputReport, first: Comparison) -> Verdict:
+    stretch = common_stretch([output, baseline])
+    chosen, baseline_chosen = frames_within(output, stretch), frames_within(baseline, stretch)
+    bitrates = bitrate_of(output, chosen), bitrate_of(baseline, baseline_chosen)
+    seconds = min(seconds_of(output, chosen), seconds_of(baseline, baseline_chosen))
+    too_short = round(seconds, 1) < LEAST_SECONDS
+    metric, difference, interval = first.metric, first.mean_difference, first.interval
+    if by_viewer := _viewer_difference(output, baseline, too_short):
+        metric, (difference, interval) = VIEWER, by_viewer
+    finding = finding_of(metric, difference, interval)
+    sentence = f"{claim(output.name, baseline.name, metric, finding, bitrates)}."
+    if difference is None:
+        sentence = f"{output.name} cannot be compared with {baseline.name}: they have no scored frame in common."
+    elif too_short:
+        length = f" ({seconds:.1f} s; it takes {LEAST_SECONDS:g} s)" if seconds else ""
+        sentence = f"The clip is too short to judge{length}. On these frames alone, {sentence}"
+    return Verdict(output.name, baseline.name, metric, finding, too_short, difference, interval, *bitrates, sentence)
+
+
+def _viewer_difference(
+    output: OutputReport, baseline: OutputReport, too_short: bool
+) -> tuple[float, list[float]] | None:
+    """With its interval. It counts the moments that both showed, so that dropping hard frames wins nothing."""
+    score, baseline_score = (
+        quality_of(one, VIEWER, _shown_by_both(one, other)) for one, other in ((output, baseline), (baseline, output))
+    )
+    if score is None or baseline_score is None or output.viewer is None or baseline.viewer is None:
+        return None
+    difference = score - baseline_score
+    interval = None if too_short else sample_interval(output.viewer_samples, baseline.viewer_samples, difference)
+    if interval is None:  # the margins speak only of these frames
+        margin = float(np.hypot(output.viewer.margin or 0, baseline.viewer.margin or 0))
+        interval = difference - margin, difference + margin
+    return difference, list(interval)
+
+
+def _shown_by_both(output: OutputReport, other: OutputReport) -> np.ndarray:
+    """Which of the output's frames the other shows too. One of a lower frame rate need only show the next or last."""
+    times, others = output.frames.ref_times, _shown_times(other)
+    if not others.size:
+        return np.zeros(times.size, bool)
+    step = float(np.median(np.diff(others))) if others.size > 1 else 0.0
+    nearest = others[np.searchsorted((others[1:] + others[:-1]) / 2, times)]
+    return output.frames.has_status("matched") & (np.abs(times - nearest) <= 0.75 * step)
 
 
 def _compare(output: OutputReport, baseline: OutputReport, metrics: Sequence[str]) -> list[Comparison]:

@@ -12,6 +12,7 @@ from streamqa.report.model import GateResult, OutputReport
 from streamqa.report.statistics import STATS
 from streamqa.report.wording import score_beside_limit
 from streamqa.text.plurals import count
+from streamqa.viewer.score import VIEWER, ViewerScore
 
 _NOTHING_SCORED = "no frame was scored"
 
@@ -41,6 +42,22 @@ class ScoreGate:
 
 
 @dataclass(frozen=True)
+class ViewerGate:
+    limit: float
+
+    def __str__(self) -> str:
+        return f"--fail-under {VIEWER}={_shortest(self.limit)}"
+
+    def check(self, output: OutputReport) -> GateResult:
+        viewer = output.viewer or ViewerScore(detail="it was turned off")
+        if viewer.score is None:
+            return GateResult(str(self), output.name, False, None, f"no viewer's score: {viewer.detail}")
+        passed, shown = viewer.score >= self.limit, score_beside_limit(VIEWER, viewer.score, self.limit)
+        detail = f"viewer's score {shown} is {'at least' if passed else 'under'} {_shortest(self.limit)}"
+        return GateResult(str(self), output.name, passed, viewer.score, detail)
+
+
+@dataclass(frozen=True)
 class EventGate:
     names: tuple[str, ...]  # kinds, after the group `any` or `all` if there is one
 
@@ -64,7 +81,7 @@ class EventGate:
         return GateResult(str(self), output.name, True, 0, "no event of those kinds" if output.events else "no event")
 
 
-Gate = ScoreGate | EventGate
+Gate = ScoreGate | ViewerGate | EventGate
 
 
 def parse_gates(fail_under: Iterable[str] | str = (), fail_on: Iterable[str] | str = ()) -> tuple[Gate, ...]:
@@ -74,7 +91,7 @@ def parse_gates(fail_under: Iterable[str] | str = (), fail_on: Iterable[str] | s
     return tuple(dict.fromkeys(gates))
 
 
-def _parse_score_gate(text: str) -> ScoreGate:
+def _parse_score_gate(text: str) -> ScoreGate | ViewerGate:
     subject, _, number = text.partition("=")
     name, dot, stat = subject.strip().lower().partition(".")
     try:
@@ -83,6 +100,10 @@ def _parse_score_gate(text: str) -> ScoreGate:
         limit = math.nan
     if not math.isfinite(limit) or not name or "," in name:
         raise StreamqaError(f"--fail-under must be METRIC[.STAT]=NUMBER, such as fsim.p5=0.95, not {text!r}")
+    if name == VIEWER:
+        if dot and stat != "mean":
+            raise StreamqaError(f"--fail-under {VIEWER} is a mean; for other statistics use vmaf_v1.STAT")
+        return ViewerGate(limit)
     if dot and stat not in STATS:
         raise StreamqaError(f"--fail-under has no statistic {stat!r}; choose from {', '.join(STATS)}")
     return ScoreGate(resolve_metrics(name)[0], stat or "mean", limit)

@@ -7,6 +7,7 @@ from typing import Any
 
 from streamqa.report.frames import FrameTable
 from streamqa.version import __version__
+from streamqa.viewer.score import Sample, ViewerScore
 
 SCHEMA = 1
 
@@ -55,9 +56,11 @@ class OutputReport(InputReport):
     warnings: list[str]
     counts: dict[str, int]
     summary: dict[str, dict[str, float]]  # a metric that scored no frame is absent
+    viewer: ViewerScore | None = None  # None where it was turned off
     events: list[EventReport]
     frames: FrameTable = field(repr=False)
     moments: list[Moment] = field(default_factory=list, repr=False)  # for the HTML report; not stored in the JSON
+    viewer_samples: tuple[Sample, ...] = field(default=(), repr=False, compare=False)  # not stored either
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,47 @@ class Comparison:
     verdict: str
     output_missed: int = 0  # reference frames that only the baseline showed
     baseline_missed: int = 0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One output against the baseline, with quality and bitrate weighed together."""
+
+    output: str
+    baseline: str
+    metric: str  # "viewer", or the first metric where either has no such score
+    finding: str  # better, worse, same or undecided
+    too_short: bool  # the finding then holds for these frames alone
+    difference: float | None
+    interval: list[float] | None
+    bitrate: int | None  # both over the stretch that both show
+    baseline_bitrate: int | None
+    sentence: str
+
+
+@dataclass(frozen=True)
+class Rung:
+    output: str
+    bitrate: int
+    scores: dict[str, float]  # the viewer's score and each metric's mean
+    on_hull: bool = False
+    no_better_than: str | None = None  # a cheaper rung of the same curve
+
+
+@dataclass(frozen=True)
+class Curve:
+    group: str
+    metric: str  # by which the rungs are marked
+    rungs: list[Rung]  # cheapest first
+
+
+@dataclass(frozen=True)
+class BdRate:
+    group: str
+    baseline: str
+    metric: str
+    percent: float | None  # negative saves bits
+    detail: str
 
 
 @dataclass(frozen=True)
@@ -95,6 +139,9 @@ class ReportData:
     reference: InputReport
     outputs: list[OutputReport]
     comparisons: list[Comparison] = field(default_factory=list)
+    verdicts: list[Verdict] = field(default_factory=list)
+    curves: list[Curve] = field(default_factory=list)
+    bd_rates: list[BdRate] = field(default_factory=list)
     gates: list[GateResult] = field(default_factory=list)
 
     @property

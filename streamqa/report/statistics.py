@@ -3,7 +3,7 @@
 import numpy as np
 
 _PERCENTILES = {"min": 0, "p1": 1, "p5": 5, "median": 50, "p95": 95, "p99": 99, "max": 100}
-STATS = ("mean", *_PERCENTILES)
+STATS = ("mean", "harmonic", *_PERCENTILES)
 
 
 def summarise(scores: np.ndarray) -> dict[str, float]:
@@ -15,7 +15,9 @@ def summarise(scores: np.ndarray) -> dict[str, float]:
     ranks = np.array(list(_PERCENTILES.values())) / 100 * (ordered.size - 1)
     values = np.interp(ranks, np.arange(ordered.size), ordered)
     mean = np.clip(ordered.mean(), ordered[0], ordered[-1])  # rounding must not take it outside equal scores
-    return {"mean": float(mean), **dict(zip(_PERCENTILES, values.tolist(), strict=True))}
+    # As libvmaf pools it: adding 1 keeps a score of 0 from making the whole 0.
+    harmonic = np.clip(1 / np.mean(1 / np.maximum(ordered + 1, 1e-9)) - 1, ordered[0], mean)
+    return {"mean": float(mean), "harmonic": float(harmonic), **dict(zip(_PERCENTILES, values.tolist(), strict=True))}
 
 
 def worst_per_slot(slots: np.ndarray, scores: np.ndarray, count: int, higher_is_better: bool) -> np.ndarray:

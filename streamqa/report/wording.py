@@ -5,21 +5,31 @@ from typing import Literal
 
 import numpy as np
 
-from streamqa.metrics.registry import METRICS, READINGS
+from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.event_kinds import event_kind
 from streamqa.pipeline.results import REFERENCE
-from streamqa.report.model import Comparison, EventReport, InputReport, OutputReport, ReportData
+from streamqa.report.model import BdRate, Comparison, Curve, EventReport, InputReport, OutputReport, ReportData, Verdict
 from streamqa.text.plurals import count
 from streamqa.text.times import format_time
+from streamqa.viewer.displays import display_of
+from streamqa.viewer.score import VIEWER, ViewerScore
+
+
+def decimals(metric: str) -> int:
+    return 1 if metric == VIEWER else METRICS[metric].decimals
+
+
+def metric_title(metric: str) -> str:
+    return "Viewer's score" if metric == VIEWER else metric
 
 
 def score(metric: str, value: float, signed: bool = False) -> str:
-    return f"{value:{'+' if signed else ''}.{METRICS[metric].decimals}f}"
+    return f"{value:{'+' if signed else ''}.{decimals(metric)}f}"
 
 
 def score_beside_limit(metric: str, value: float, limit: float) -> str:
     """With as many decimals as it takes to show on which side of the limit it lies."""
-    texts = (f"{value:.{decimals}f}" for decimals in range(METRICS[metric].decimals, 18))
+    texts = (f"{value:.{places}f}" for places in range(decimals(metric), 18))
     return next((text for text in texts if np.sign(float(text) - limit) == np.sign(value - limit)), repr(value))
 
 
@@ -72,35 +82,81 @@ def event_line(event: EventReport) -> str:
     return f"{event.kind} at {format_time(event.time)} (frame {event.frame}): {event_extent(event)}".removesuffix(": ")
 
 
-def how_to_read(metric_name: str) -> str:
-    metric = METRICS[metric_name]
-    steps = [
-        f"{word} {'from' if metric.higher_is_better else 'to'} {bound:g}"
-        for word, bound in zip(READINGS, metric.bands, strict=False)
-    ]
-    perfect = metric.range[metric.higher_is_better]
-    ideal = f" is {perfect:g} for identical pictures and" if perfect in (0, 1) else ""
-    return f"{metric.name}{ideal} roughly reads as {', '.join(steps)}. Content moves it too: compare like with like."
+def viewer_figures(viewer: ViewerScore) -> str:
+    """What follows the word: the score, its margin and the screen. Without a score, the reason."""
+    if viewer.score is None:
+        return f"no score: {viewer.detail}"
+    margin = f" ± {max(viewer.margin, 0.1):.1f}" if viewer.margin else ""
+    display = display_of(viewer.model or "")
+    return f"{score(VIEWER, viewer.score)}{margin} out of 100{f' on {display.description}' if display else ''}"
+
+
+def viewer_tone(viewer: ViewerScore) -> Literal["plain", "good", "doubt", "bad"]:
+    if viewer.reading is None:
+        return "plain"
+    return "bad" if viewer.reading == "poor" else "doubt" if viewer.reading == "fair" else "good"
+
+
+def how_to_read(report: ReportData) -> str:
+    text = "Content moves every metric: compare encodes of one source."
+    if any(output.viewer and output.viewer.reading for output in report.outputs):
+        return f"The viewer's score is the mean VMAF v1, estimated from a sample, with its 95% margin. {text}"
+    return text
 
 
 def comparisons_by_output(report: ReportData) -> list[tuple[OutputReport, list[Comparison]]]:
+    """Those worth showing. The rungs of ladders are compared by their curves."""
+    rungs = {rung.output for curve in report.curves if len(curve.rungs) > 1 for rung in curve.rungs}
+    by_curves = rungs if len(rungs) > 2 and report.outputs[0].name in rungs else set()
     groups = [(output, [row for row in report.comparisons if row.output == output.name]) for output in report.outputs]
-    return [(output, rows) for output, rows in groups if rows]
+    return [(output, rows) for output, rows in groups if rows and output.name not in by_curves]
 
 
-def comparison_basis(output: OutputReport, baseline: OutputReport, comparisons: Sequence[Comparison]) -> str:
+def verdict_on(report: ReportData, output: OutputReport) -> Verdict | None:
+    """None for the baseline, and in a report from a release that gave no verdicts."""
+    return next((verdict for verdict in report.verdicts if verdict.output == output.name), None)
+
+
+def wasteful_rungs(curve: Curve) -> list[str]:
+    bitrates = {rung.output: rung.bitrate for rung in curve.rungs}
+    better = "looks no better" if curve.metric == VIEWER else f"is no better in {curve.metric}"
+    return [
+        f"{rung.output} costs {rung.bitrate / bitrates[cheaper] - 1:.0%} more than {cheaper} and {better}"
+        for rung in curve.rungs
+        if (cheaper := rung.no_better_than)
+    ]
+
+
+def bd_percent(row: BdRate) -> str:
+    return "unknown" if row.percent is None else f"{row.percent:+.1f}%"
+
+
+def bd_sentence(report: ReportData, curve: Curve) -> str:
+    """By the curve's own metric. Empty for the first curve."""
+    row = next((row for row in report.bd_rates if (row.group, row.metric) == (curve.group, curve.metric)), None)
+    if row is None:
+        return ""
+    if row.percent is None:
+        return f"{row.group} has no BD-rate against {row.baseline}: {row.detail}."
+    bits = f"{abs(row.percent):.1f}% {'fewer' if row.percent < 0 else 'more'} bits"
+    quality = "viewer's score" if row.metric == VIEWER else row.metric
+    remark = f", but {row.detail}" if row.detail else ""
+    return f"{row.group} needs {bits} than {row.baseline} for the same {quality}{remark}."
+
+
+def comparison_basis(report: ReportData, output: OutputReport, comparisons: Sequence[Comparison]) -> str:
     """What was compared, at which bitrates, and what each side failed to show."""
-    first = comparisons[0]
+    first, baseline, verdict = comparisons[0], report.outputs[0], verdict_on(report, output)
     text = f"{count(first.frames, 'reference frame')} scored in both"
-    if output.bitrate and baseline.bitrate:
-        change = output.bitrate / baseline.bitrate - 1
-        text += f", at {bitrate(output.bitrate)} against {bitrate(baseline.bitrate)} ({change:+.0%})"
+    ours, theirs = (verdict.bitrate, verdict.baseline_bitrate) if verdict else (output.bitrate, baseline.bitrate)
+    if ours and theirs:
+        text += f", at {bitrate(ours)} against {bitrate(theirs)} ({ours / theirs - 1:+.0%})"
     sides = (output, baseline, first.output_missed), (baseline, output, first.baseline_missed)
     missed = [f"{one.name} missed {count(n, 'frame')} that {other.name} showed" for one, other, n in sides if n]
     return f"{text}. {'; '.join(missed) or 'Neither missed a frame that the other showed'}."
 
 
-def interval(comparison: Comparison) -> str:
+def interval(comparison: Comparison | Verdict) -> str:
     if comparison.interval is None:
         return "too few frames"
     return " to ".join(score(comparison.metric, end, signed=True) for end in comparison.interval)

@@ -85,3 +85,9 @@ def test_any_text_gives_a_gate_or_one_line(text, option):
         assert str(error).isprintable()
     else:
         assert len(gates) == 1
+
+
+def test_harmonic_pools_as_libvmaf_does():
+    report = report_of(frames("out", [0, 99, 99], "vmaf"), metrics=("vmaf",), fail_under="vmaf.harmonic=2")
+    assert report.gates[0].value == pytest.approx(3 / (1 + 2 / 100) - 1)
+    assert not report.passed

@@ -12,7 +12,7 @@ from streamqa.batch.run import Batch
 from streamqa.batch.runners import ClusterRunner, LocalRunner, Runner
 from streamqa.cli.terminal.interrupts import Interrupts
 from streamqa.cli.terminal.tables import counting, print_lines, warn
-from streamqa.errors import StreamqaError
+from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.cpus import usable_cpus
 from streamqa.report import wording
 from streamqa.text.plurals import count
@@ -30,8 +30,10 @@ def run_batch(
 ) -> int:
     options = settings.options
     pairs, warnings = read_pairs(pairs_file)
-    if scheduler is None and "vmaf" in options.metrics:
-        _check_vmaf()
+    if scheduler is None and not all(METRICS[name].scorer for name in options.metrics):
+        from streamqa.media.filter_metrics import refuse_what_cannot_run
+
+        refuse_what_cannot_run(options.metrics)
     folder = ResultFolder(out_dir, options.metrics, inputs=[pairs_file])
     for warning in warnings:
         warn(warning)
@@ -55,16 +57,10 @@ def run_batch(
     return interrupts.exit_status or max(EXIT_STATUSES[result.status] for result in results.values())
 
 
-def _check_vmaf() -> None:
-    from streamqa.media.vmaf import vmaf_problem
-
-    if problem := vmaf_problem():
-        raise StreamqaError(problem)
-
-
 def _describe(result: Result, metric: str) -> str:
     mean = result.cells.get(f"{metric}_mean")
     parts = [
+        result.cells.get("viewer_reading") and f"{result.cells['viewer_reading']}, {result.cells['viewer']:.1f}",
         mean is not None and f"{metric} {wording.score(metric, mean)}",
         result.cause or result.cells["events"],
         result.cells.get("warnings") and f"warning: {result.cells['warnings']}",

@@ -9,7 +9,20 @@ from streamqa.errors import StreamqaError
 from streamqa.pipeline.results import STATUSES
 from streamqa.report.formats.atomic import PathLike
 from streamqa.report.frames import Frame, FrameTable
-from streamqa.report.model import SCHEMA, Comparison, EventReport, GateResult, InputReport, OutputReport, ReportData
+from streamqa.report.model import (
+    SCHEMA,
+    BdRate,
+    Comparison,
+    Curve,
+    EventReport,
+    GateResult,
+    InputReport,
+    OutputReport,
+    ReportData,
+    Rung,
+    Verdict,
+)
+from streamqa.viewer.score import ViewerScore
 
 _Record = TypeVar("_Record")
 _encode = json.JSONEncoder(allow_nan=False).encode
@@ -34,7 +47,7 @@ def _plain(value: Any) -> Any:
     """Records as dicts. Frame tables stay as they are."""
     if is_dataclass(value):
         names = sorted((field.name for field in fields(value)), key=lambda name: name != "name")
-        return {name: _plain(getattr(value, name)) for name in names if name != "moments"}
+        return {name: _plain(getattr(value, name)) for name in names if name not in ("moments", "viewer_samples")}
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, list) else value
@@ -92,6 +105,9 @@ def _report(document: dict[str, Any]) -> ReportData:
         reference=_record(InputReport, document["reference"]),
         outputs=[_output(output, metrics) for output in document["outputs"]],
         comparisons=[_record(Comparison, comparison) for comparison in document.get("comparisons", [])],
+        verdicts=[_record(Verdict, verdict) for verdict in document.get("verdicts", [])],
+        curves=[_curve(curve) for curve in document.get("curves", [])],
+        bd_rates=[_record(BdRate, row) for row in document.get("bd_rates", [])],
         gates=[_record(GateResult, gate) for gate in document.get("gates", [])],
     )
 
@@ -103,7 +119,12 @@ def _output(stored: dict[str, Any], metrics: list[str]) -> OutputReport:
             raise ValueError(f"frame {frame['frame']} has the status {frame['status']!r}")
         frames.append(_record(Frame, frame, ref_time=frame.get("ref_time")))
     events = [_record(EventReport, event) for event in stored["events"]]
-    return _record(OutputReport, stored, frames=frames, events=events, moments=[])
+    viewer = _record(ViewerScore, stored["viewer"]) if stored.get("viewer") else None
+    return _record(OutputReport, stored, frames=frames, events=events, viewer=viewer, moments=[], viewer_samples=())
+
+
+def _curve(stored: dict[str, Any]) -> Curve:
+    return _record(Curve, stored, rungs=[_record(Rung, rung) for rung in stored["rungs"]])
 
 
 def _record(kind: type[_Record], stored: dict[str, Any], **replaced: Any) -> _Record:

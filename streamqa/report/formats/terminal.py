@@ -10,14 +10,17 @@ import numpy as np
 
 from streamqa.metrics.registry import METRICS
 from streamqa.report import wording
-from streamqa.report.model import Comparison, OutputReport, ReportData
+from streamqa.report.model import Comparison, Curve, OutputReport, ReportData
 from streamqa.report.statistics import worst_per_slot
 from streamqa.text.times import format_time
+from streamqa.viewer.score import VIEWER
 
 Tone = Literal["plain", "heading", "faint", "good", "doubt", "bad"]
 
 _BLOCKS, _ASCII_BLOCKS = "▁▂▃▄▅▆▇█", "_.:-=+*#"
-_ASCII_STAND_INS = str.maketrans({"°": " degrees", "×": "x", "→": "->", "–": "-", "−": "-", "…": "...", "’": "'"})
+_ASCII_STAND_INS = str.maketrans(
+    {"°": " degrees", "±": "+/-", "×": "x", "→": "->", "–": "-", "−": "-", "…": "...", "’": "'"}
+)
 _LONGEST_SPARKLINE = 48
 _MOST_EVENTS = 4
 _LABEL_WIDTH = 11
@@ -57,10 +60,13 @@ def _sections(report: ReportData, width: int, blocks: str) -> Iterator[Line]:
         yield from _output(output, width, blocks, most_events=max(1, _MOST_EVENTS // len(report.outputs)))
     for output, comparisons in wording.comparisons_by_output(report):
         yield Line("")
-        yield from _comparisons(output, report.outputs[0], comparisons)
+        yield from _comparisons(report, output, comparisons)
+    for curve in report.curves:
+        yield Line("")
+        yield from _curve(report, curve)
     if len(report.unscored_outputs) < len(report.outputs):
         yield Line("")
-        yield Line(f"\t{wording.how_to_read(report.metrics[0])}", "faint")
+        yield Line(f"\t{wording.how_to_read(report)}", "faint")
     if report.gates or not report.complete:
         yield Line("")
     for gate in report.gates:
@@ -73,6 +79,9 @@ def _sections(report: ReportData, width: int, blocks: str) -> Iterator[Line]:
 def _output(output: OutputReport, width: int, blocks: str, most_events: int) -> Iterator[Line]:
     yield Line(f"\t{output.name}: {output.source} ({wording.input_format(output)})", "heading")
     yield Line(f"  \t{wording.frame_counts(output)}")
+    if output.summary and output.viewer:
+        word = f"{output.viewer.reading}: " if output.viewer.reading else ""
+        yield Line(f"  viewer\t{word}{wording.viewer_figures(output.viewer)}", wording.viewer_tone(output.viewer))
     if output.summary:
         yield from _scores(output, width, blocks)
     for event in output.events[: most_events if len(output.events) > most_events + 1 else None]:
@@ -86,13 +95,13 @@ def _output(output: OutputReport, width: int, blocks: str, most_events: int) -> 
 
 def _scores(output: OutputReport, width: int, blocks: str) -> Iterator[Line]:
     tails = "/".join(dict.fromkeys(wording.tail_stats(metric)[0] for metric in output.summary))
-    rows = [["", "mean", "", tails, "worst", "at", "frame"]]
+    rows = [["", "mean", tails, "worst", "at", "frame"]]
     for metric, summary in output.summary.items():
         mean, tail, worst = (wording.score(metric, summary[stat]) for stat in ("mean", *wording.tail_stats(metric)))
         frame, time = wording.worst_frame(output, metric)
         label = f"{metric} {METRICS[metric].unit}".strip()
-        rows.append([label, mean, METRICS[metric].reading(summary["mean"]), tail, worst, format_time(time), str(frame)])
-    header, *lines = _table(rows, "<><>>>>")
+        rows.append([label, mean, tail, worst, format_time(time), str(frame)])
+    header, *lines = _table(rows, "<>>>>>")
     length = min(_LONGEST_SPARKLINE, width - len(header) - 2, len(output.frames))
     if length < 4:
         yield from (Line(header, "faint"), *map(Line, lines))
@@ -113,10 +122,15 @@ def sparkline(scores: np.ndarray, metric: str, length: int, blocks: str = _BLOCK
     return "".join(" " if np.isnan(level) else blocks[round(level)] for level in levels)
 
 
-def _comparisons(output: OutputReport, baseline: OutputReport, comparisons: list[Comparison]) -> Iterator[Line]:
-    yield Line(f"\t{output.name} against {baseline.name}", "heading")
-    yield Line(f"  \t{wording.comparison_basis(output, baseline, comparisons)}")
+def _comparisons(report: ReportData, output: OutputReport, comparisons: list[Comparison]) -> Iterator[Line]:
+    yield Line(f"\t{output.name} against {report.outputs[0].name}", "heading")
+    if verdict := wording.verdict_on(report, output):
+        yield Line(f"  verdict\t{verdict.sentence}", "doubt" if verdict.too_short else "plain")
+    yield Line(f"  \t{wording.comparison_basis(report, output, comparisons)}")
     rows = [["", "verdict", "difference", "95% interval", "frames won"]]
+    if verdict and verdict.metric == VIEWER and verdict.difference is not None:
+        difference = wording.score(VIEWER, verdict.difference, signed=True)
+        rows.append([VIEWER, verdict.finding, difference, wording.interval(verdict), ""])
     for row in comparisons:
         if row.mean_difference is not None:
             difference = wording.score(row.metric, row.mean_difference, signed=True)
@@ -124,6 +138,22 @@ def _comparisons(output: OutputReport, baseline: OutputReport, comparisons: list
     header, *lines = _table(rows, "<<>>>")
     if lines:
         yield from (Line(header, "faint"), *map(Line, lines))
+
+
+def _curve(report: ReportData, curve: Curve) -> Iterator[Line]:
+    yield Line(f"\t{curve.group}: quality against bitrate", "heading")
+    rows = [["", "bitrate", curve.metric, "convex hull"]]
+    for rung in curve.rungs:
+        quality = wording.score(curve.metric, rung.scores[curve.metric])
+        rows.append([rung.output, wording.bitrate(rung.bitrate), quality, "on it" if rung.on_hull else "under it"])
+    header, *lines = _table(rows, "<>><")
+    yield from (Line(header, "faint"), *map(Line, lines))
+    yield from (Line(f"  wasteful\t{text}", "doubt") for text in wording.wasteful_rungs(curve))
+    if sentence := wording.bd_sentence(report, curve):
+        yield Line(f"  verdict\t{sentence}")
+    rates = [row for row in report.bd_rates if row.group == curve.group]
+    if any(row.percent is not None for row in rates):
+        yield Line("  BD-rate\t" + ", ".join(f"{row.metric} {wording.bd_percent(row)}" for row in rates))
 
 
 def _table(rows: list[list[str]], alignments: str) -> list[str]:

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -39,7 +40,9 @@ def view(browser):
 def test_the_page_stands_alone_and_opens_with_the_verdict(browser, page, width, dark):
     browser.open(page, width, dark=dark)
     assert browser.find("h1").text == "Failed 1 of 2 gates"
-    assert "It is worse than good" in browser.find("#verdict").text
+    assert re.search(
+        r"too short to judge.* is worse, but spends 8\d% fewer bits than good", browser.find("#verdict").text
+    )
     assert "good missed 1 frame" in browser.find("#comparisons").text
     assert len(browser.find_all("#charts canvas")) == 5
     assert len(browser.find_all("#distribution path")) == 8

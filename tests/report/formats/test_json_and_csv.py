@@ -41,7 +41,7 @@ def test_statistics_agree_with_numpy():
     percentiles = np.percentile(scores, [0, 1, 5, 50, 95, 99, 100])
     expected = dict(zip(["min", "p1", "p5", "median", "p95", "p99", "max"], percentiles, strict=True))
     assert report_of(frames("out", scores)).outputs[0].summary["fsim"] == pytest.approx(
-        {"mean": scores.mean(), **expected}
+        {"mean": scores.mean(), "harmonic": 1 / np.mean(1 / (scores + 1)) - 1, **expected}
     )
 
 

@@ -10,8 +10,8 @@ def shown(report, **terminal):
 
 
 @pytest.mark.parametrize(("metric", "scores", "row"), [
-    ("fsim", [0.99] * 120 + [0.59] + [0.99] * 79, "fsim 0.9880 good 0.9900 0.5900 0:04.80 120"),
-    ("mse", [1] * 120 + [201] + [1] * 79, "mse 2.00 excellent 1.00 201.00 0:04.80 120"),
+    ("fsim", [0.99] * 120 + [0.59] + [0.99] * 79, "fsim 0.9880 0.9900 0.5900 0:04.80 120"),
+    ("mse", [1] * 120 + [201] + [1] * 79, "mse 2.00 1.00 201.00 0:04.80 120"),
 ])  # fmt: skip
 def test_a_metric_shows_its_mean_tail_and_worst_frame(metric, scores, row):
     lines = shown(report_of(frames("out", scores, metric), metrics=(metric,)))

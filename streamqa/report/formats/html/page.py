@@ -13,6 +13,7 @@ from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.event_kinds import event_kind
 from streamqa.report import wording
 from streamqa.report.formats.html.distribution import histogram
+from streamqa.report.formats.html.ladder_chart import ladder_chart
 from streamqa.report.formats.html.timeline import event_spans, timeline_data, to_axis
 from streamqa.report.model import ReportData
 from streamqa.text.plurals import count
@@ -36,6 +37,7 @@ def write_html(report: ReportData, stream: TextIO) -> None:
         report=report,
         verdict=_verdict(report),
         timeline=timeline,
+        ladder_chart=ladder_chart(report.curves),
         histograms=[drawn for metric in report.metrics if timeline and (drawn := histogram(report, metric))],
         event_rows=_MOST_EVENT_ROWS // len(report.outputs),
         event_spans=lambda output: event_spans(report, output),
