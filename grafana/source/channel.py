@@ -6,8 +6,8 @@ from grafana_foundation_sdk.builders import dashboard, heatmap, prometheus
 from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
 from grafana.source.frame import new_dashboard
-from grafana.source.panels import ONE_IS_GOOD, fill, graph, in_metric_units, number, timeline, words
-from grafana.source.queries import HEALTH_STATES, health, rate, score, scored_share
+from grafana.source.panels import ONE_IS_GOOD, fill, graph, in_metric_units, number, timeline, viewer_graph, words
+from grafana.source.queries import HEALTH_STATES, health, rate, score, scored_share, viewer_score
 from grafana.source.queries import ONE_CHANNEL as WHERE
 
 DELAY = {"{{output}}": f"max by (output) (streamqa_delay_seconds{{{WHERE}}})"}
@@ -44,6 +44,7 @@ def _pictures() -> list[Any]:
     lasting = f'streamqa_event_active{{{WHERE}, kind=~"freeze|black|foreign|dip"}}'
     active = {"{{output}} {{kind}}": f"max by (output, kind) (max_over_time({lasting}[$__rate_interval]))"}
     return [
+        viewer_graph("Viewer's score", {"{{output}}": viewer_score(WHERE)}).span(24).height(6),
         in_metric_units(graph("$metric over time", "Over the window. A gap means that nothing was scored.", scores)),
         _distribution(),
         timeline("Lasting events", "As Prometheus saw them.", active, {0: ("no", "green"), 1: ("yes", "red")}),

@@ -5,8 +5,8 @@ from typing import Any
 from grafana_foundation_sdk.builders import dashboard
 
 from grafana.source.frame import new_dashboard
-from grafana.source.panels import Steps, graph, in_metric_units, number
-from grafana.source.queries import ONE_CHANNEL, rate, score
+from grafana.source.panels import Steps, graph, in_metric_units, number, viewer_graph
+from grafana.source.queries import ONE_CHANNEL, rate, score, viewer_score
 
 WHERE = f'{ONE_CHANNEL}, metric="$metric"'
 RIVALS = "{{output}} against {{baseline}}"
@@ -56,7 +56,8 @@ def _over_time() -> list[Any]:
             "Difference over time", f"Output minus baseline, {SAME_FRAMES}.", {RIVALS: DIFFERENCE}
         ).axis_centered_zero(True),
         graph("Frames won over time", "Over the window.", {RIVALS: WINS}, "percentunit", WIN_STEPS).min(0).max(1),
-        in_metric_units(graph("Mean $metric", shifted, scores("mean"))).span(8),
-        in_metric_units(graph("5th percentile of $metric", shifted, scores("p5"))).span(8),
-        graph("Bitrate over time", "Of the video alone.", bitrate, "bps").min(0).span(8),
+        in_metric_units(graph("Mean $metric", shifted, scores("mean"))),
+        in_metric_units(graph("5th percentile of $metric", shifted, scores("p5"))),
+        viewer_graph("Viewer's score", {"{{output}}": viewer_score(ONE_CHANNEL)}),
+        graph("Bitrate over time", "Of the video alone.", bitrate, "bps").min(0),
     ]

@@ -7,6 +7,7 @@ from grafana_foundation_sdk.models import common as options
 from grafana_foundation_sdk.models import dashboard as model
 
 from streamqa.metrics.registry import DEFAULT_METRICS, METRICS
+from streamqa.viewer.score import READINGS
 
 DATASOURCE = model.DataSourceRef("prometheus", "${datasource}")
 
@@ -57,6 +58,12 @@ def timeline(title: str, description: str, queries: dict[str, str], states: Stat
     panel = fill(statetimeline.Panel(), title, description, queries)
     panel.color_scheme(dashboard.FieldColor().mode(model.FieldColorModeId.FIXED).fixed_color("text"))
     return panel.mappings(words(states)).merge_values(True).show_value(options.VisibilityMode.AUTO).span(24).height(6)
+
+
+def viewer_graph(title: str, queries: dict[str, str]) -> Any:
+    bands = ", ".join(f"{word} from {lowest:g}" for word, lowest in READINGS.items() if lowest)
+    steps: Steps = {None: "red", READINGS["fair"]: "orange", READINGS["good"]: "green"}
+    return graph(title, f"The estimated mean VMAF v1 of the last 30 s: {bands}.", queries, steps=steps).min(0).max(100)
 
 
 def in_metric_units(panel: Any) -> Any:

@@ -17,6 +17,10 @@ def score(where: str, stat: str) -> str:
     return f'min by (channel, output, metric) (streamqa_score{{{where}, metric="$metric", stat="{stat}"}})'
 
 
+def viewer_score(where: str) -> str:
+    return f"min by (channel, output) (streamqa_viewer_score{{{where}}})"
+
+
 def rate(series: str, where: str, by: str) -> str:
     return f"sum by ({by}) (rate(streamqa_{series}{{{where}}}[$__rate_interval]))"
 

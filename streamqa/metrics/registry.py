@@ -12,7 +12,6 @@ DEFAULT_METRICS = ("fsim", "fsimc", "ssim_simpl", "psnr")
 SMALLEST_SIDE = 16
 LARGEST_SIDE = 8192
 DECIBEL_CAP = 100.0
-READINGS = ("excellent", "good", "fair", "poor")
 
 # Histogram bounds, ascending. Useful values of an index crowd under 1, so its steps shrink there.
 INDEX_BUCKETS = (0.5, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.96, 0.97, 0.98, 0.99, 0.995, 0.998, 0.999)

@@ -8,7 +8,7 @@ from streamqa.metrics.registry import METRICS
 from streamqa.report.interval import mean_interval
 from streamqa.report.model import Comparison, OutputReport, Verdict
 from streamqa.report.stretch import bitrate_of, common_stretch, frames_within, quality_of, seconds_of
-from streamqa.report.verdict import LEAST_SECONDS, claim, finding_of, sample_interval
+from streamqa.report.verdict import is_too_short, sample_differences, viewer_interval, weigh
 from streamqa.viewer.score import VIEWER
 
 
@@ -27,18 +27,10 @@ def _verdict(output: OutputReport, baseline: OutputReport, first: Comparison) ->
     chosen, baseline_chosen = frames_within(output, stretch), frames_within(baseline, stretch)
     bitrates = bitrate_of(output, chosen), bitrate_of(baseline, baseline_chosen)
     seconds = min(seconds_of(output, chosen), seconds_of(baseline, baseline_chosen))
-    too_short = round(seconds, 1) < LEAST_SECONDS
     metric, difference, interval = first.metric, first.mean_difference, first.interval
-    if by_viewer := _viewer_difference(output, baseline, too_short):
+    if by_viewer := _viewer_difference(output, baseline, is_too_short(seconds)):
         metric, (difference, interval) = VIEWER, by_viewer
-    finding = finding_of(metric, difference, interval)
-    sentence = f"{claim(output.name, baseline.name, metric, finding, bitrates)}."
-    if difference is None:
-        sentence = f"{output.name} cannot be compared with {baseline.name}: they have no scored frame in common."
-    elif too_short:
-        length = f" ({seconds:.1f} s; it takes {LEAST_SECONDS:g} s)" if seconds else ""
-        sentence = f"The clip is too short to judge{length}. On these frames alone, {sentence}"
-    return Verdict(output.name, baseline.name, metric, finding, too_short, difference, interval, *bitrates, sentence)
+    return weigh(output.name, baseline.name, metric, difference, interval, bitrates, seconds)
 
 
 def _viewer_difference(
@@ -50,12 +42,9 @@ def _viewer_difference(
     )
     if score is None or baseline_score is None or output.viewer is None or baseline.viewer is None:
         return None
-    difference = score - baseline_score
-    interval = None if too_short else sample_interval(output.viewer_samples, baseline.viewer_samples, difference)
-    if interval is None:  # the margins speak only of these frames
-        margin = float(np.hypot(output.viewer.margin or 0, baseline.viewer.margin or 0))
-        interval = difference - margin, difference + margin
-    return difference, list(interval)
+    # A short clip is judged on these frames alone, which is what the margins speak of.
+    sampled = np.empty(0) if too_short else sample_differences(output.viewer_samples, baseline.viewer_samples)
+    return score - baseline_score, viewer_interval(score - baseline_score, sampled, output.viewer, baseline.viewer)
 
 
 def _shown_by_both(output: OutputReport, other: OutputReport) -> np.ndarray:

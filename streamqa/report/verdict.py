@@ -1,12 +1,14 @@
 """A/B in one sentence, which weighs quality and bitrate. `watch` and the daemon both use it."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from streamqa.metrics.registry import METRICS
 from streamqa.report.interval import mean_interval
-from streamqa.viewer.score import VIEWER, Sample
+from streamqa.report.model import Verdict
+from streamqa.viewer.score import VIEWER, Sample, ViewerScore
 
 # From here the interval holds the truth in about 90% of the hardest series in benchmarks/ab_coverage.py.
 LEAST_SECONDS = 8.0
@@ -17,22 +19,47 @@ _SAME_BITRATE = 0.02
 _SAME_PICTURE_SECONDS = 0.1  # outputs of different frame rates sample neighbouring frames
 
 
-def sample_interval(
-    samples: Sequence[Sample], baseline_samples: Sequence[Sample], difference: float
-) -> tuple[float, float] | None:
-    """The 95% interval of a difference in the viewer's score, from the pictures sampled in both. None with too few."""
+def weigh(
+    output: str,
+    baseline: str,
+    metric: str,
+    difference: float | None,
+    interval: list[float] | None,
+    bitrates: tuple[int | None, int | None],
+    seconds: float,
+) -> Verdict:
+    """`seconds` is how much of the reference both showed."""
+    finding = finding_of(metric, difference, interval)
+    sentence = f"{claim(output, baseline, metric, finding, bitrates)}."
+    too_short = is_too_short(seconds)
+    if difference is None:
+        sentence = f"{output} cannot be compared with {baseline}: they have no scored frame in common."
+    elif too_short:
+        length = f" ({seconds:.1f} s; it takes {LEAST_SECONDS:g} s)" if seconds else ""
+        sentence = f"The clip is too short to judge{length}. On these frames alone, {sentence}"
+    return Verdict(output, baseline, metric, finding, too_short, difference, interval, *bitrates, sentence)
+
+
+def is_too_short(seconds: float) -> bool:
+    return round(seconds, 1) < LEAST_SECONDS
+
+
+def sample_differences(samples: Sequence[Sample], baseline_samples: Sequence[Sample]) -> np.ndarray:
+    """Output minus baseline on the pictures that were sampled in both, in the reference's order."""
     if not samples or not baseline_samples:
-        return None
+        return np.empty(0)
     (times, scores), (baseline_times, baseline_scores) = (
         np.array(sorted((sample.ref_time, sample.score) for sample in each)).T for each in (samples, baseline_samples)
     )
     nearest = np.searchsorted((baseline_times[1:] + baseline_times[:-1]) / 2, times)
-    in_both = np.abs(times - baseline_times[nearest]) <= _SAME_PICTURE_SECONDS
-    interval = mean_interval((scores - baseline_scores[nearest])[in_both])
-    if interval is None:
-        return None
-    half_width = (interval[1] - interval[0]) / 2
-    return difference - half_width, difference + half_width
+    return (scores - baseline_scores[nearest])[np.abs(times - baseline_times[nearest]) <= _SAME_PICTURE_SECONDS]
+
+
+def viewer_interval(difference: float, sampled: np.ndarray, *sides: ViewerScore) -> list[float]:
+    """The 95% interval of a difference in the viewer's score. With too few `sampled` differences, from the margins."""
+    interval = mean_interval(sampled)
+    half_width = (interval[1] - interval[0]) / 2 if interval else math.hypot(*(side.margin or 0 for side in sides))
+    return [difference - half_width, difference + half_width]
 
 
 def finding_of(metric: str, difference: float | None, interval: Sequence[float] | None) -> str:

@@ -2,6 +2,7 @@
 
 from streamqa.daemon.config.reader import parse_config
 from streamqa.pipeline.results import FrameResult, InputStatus, OutputStatus, RunStatus
+from streamqa.viewer.score import ViewerScore
 from tests.daemon.running import channel_toml
 
 
@@ -24,4 +25,5 @@ def frame(output, number, fsim=0.9, mse=10.0):
 
 def status(aligned=True, **input_state):
     state = InputStatus("udp://127.0.0.1:1", **{"up": True, **input_state})
-    return RunStatus(state, tuple(OutputStatus(name, state, aligned, 1.5) for name in "ab"), lag=0.5)
+    viewer = ViewerScore(76.2, 1.1, "good", "vmaf_v1.0.16_3d0h", 15)
+    return RunStatus(state, tuple(OutputStatus(name, state, aligned, 1.5, viewer=viewer) for name in "ab"), lag=0.5)

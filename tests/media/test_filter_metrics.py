@@ -122,6 +122,15 @@ def test_scores_are_at_most_one_chunk_late(clip):
         assert at + 1 - known < 6
 
 
+def test_flushing_at_any_time_changes_no_score(clip):
+    references, scorer, scores = clip[0][:6], filter_scorer("vmaf", chunk_frames=9), []
+    for at, (reference, output) in enumerate(zip(references, clip[1], strict=False)):
+        around = tuple(references[:at]), tuple(references[at + 1 :])
+        scores += scorer.push(Excerpt(reference, output, output, *around, at))
+        scores += scorer.flush() + scorer.flush() if at in (0, 3, 4) else []
+    assert scores + scorer.flush() == scores_of("vmaf", references, clip[1])
+
+
 def test_a_change_of_size_starts_a_new_chunk(clip):
     small = [[replace(p, planes=(p.planes[0][:80, :96],), model="grey") for p in side] for side in clip]
     pairs = [(clip[0][0], clip[1][0]), (small[0][1], small[1][1])]

@@ -11,6 +11,7 @@ import numpy as np
 
 from streamqa.daemon.channel.comparison import LiveComparison
 from streamqa.daemon.channel.messages import ActiveEvent, Counts, Snapshot
+from streamqa.daemon.channel.verdicts import LiveVerdicts
 from streamqa.daemon.channel.windows import Window, summarise
 from streamqa.daemon.config.model import ChannelConfig
 from streamqa.metrics.registry import METRICS
@@ -34,6 +35,7 @@ class Aggregator:
         self._lock = threading.Lock()
         self._windows = {output: Window(channel.window, len(self._metrics)) for output in channel.outputs}
         self._comparison = LiveComparison(channel)
+        self._verdicts = LiveVerdicts(channel)
         self._active: dict[int, ActiveEvent] = {}  # by serial
         self._fresh_rows: dict[str, list[list[float]]] = {}
         self._counts: Counts = Counter()
@@ -55,6 +57,7 @@ class Aggregator:
             counts, self._counts = self._counts, Counter()
             fresh_rows, self._fresh_rows = self._fresh_rows, {}
             comparisons = tuple(self._comparison.current(now, {name for name in scores if scores[name]}))
+            verdicts = self._verdicts.current(now, status)
             active_events = tuple(self._active.values())
         counts.update(self._count_inputs(status))
         fresh_scores = {
@@ -63,12 +66,15 @@ class Aggregator:
         }
         bitrates = self._measure_bitrates(now, status)
         thinning = now - self._last_skip < THINNING_MEMORY_SECONDS
-        return Snapshot(status, scores, fresh_scores, comparisons, active_events, counts, bitrates, thinning)
+        return Snapshot(
+            status, scores, fresh_scores, comparisons, active_events, counts, bitrates, thinning, verdicts=verdicts
+        )
 
     def _add_frame(self, frame: FrameResult) -> None:
         now, output = self._clock(), frame.output
         self._counts["frames", output, frame.status] += 1
         self._counts["frames", output, "dropped"] += frame.dropped
+        self._verdicts.add(now, frame)
         if frame.skipped:
             self._counts["skipped", output] += 1
             self._last_skip = now

@@ -15,11 +15,16 @@ LEAD_WIN_RATIO = 0.6  # to be called the leader, with the better mean as well
 LEAD_FRAMES = 25  # the fewest that can show a leader
 
 
+def longest_wait_seconds(channel: ChannelConfig) -> float:
+    """Between two outputs' results for one reference frame: one may be ahead, and the other behind."""
+    return 2 * channel.options.delay_limit + ANALYSIS_SLACK_SECONDS
+
+
 class LiveComparison:
     def __init__(self, channel: ChannelConfig) -> None:
         self._metrics = channel.options.metrics
         self._baseline, *others = channel.outputs
-        self._wait_seconds = 2 * channel.options.delay_limit + ANALYSIS_SLACK_SECONDS  # one ahead, one behind
+        self._wait_seconds = longest_wait_seconds(channel)
         self._differences = {other: Window(channel.window, len(self._metrics)) for other in others}
         # By output and reference frame: when it was scored, and the scores.
         self._waiting: dict[str, OrderedDict[int, tuple[float, np.ndarray]]] = {

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from streamqa.pipeline.results import RunStatus
+from streamqa.report.model import Verdict
 
 # Keys are (what, whose, ...): ("frames", output, status), ("events", output, kind), ("bytes", input),
 # ("bucket", output, metric, index) and so on.
@@ -55,6 +56,7 @@ class Snapshot:
     stalled: float = 0.0  # seconds that the analysis has spent on one piece of work
     memory_bytes: int | None = None
     storage_problem: str = ""
+    verdicts: tuple[Verdict, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,11 @@ class Window:
         self._end += 1
 
     def columns(self, now: float) -> list[np.ndarray]:
-        return [column[np.isfinite(column)] for column in self._table[1:, self._start(now) : self._end]]
+        return [column[np.isfinite(column)] for column in self.rows(now)]
+
+    def rows(self, now: float) -> np.ndarray:
+        """Indexed by column and then row, with the NaNs left in."""
+        return self._table[1:, self._start(now) : self._end]
 
     def _start(self, now: float) -> int:
         return int(self._table[0, : self._end].searchsorted(now - self._seconds, side="right"))

@@ -11,6 +11,7 @@ from streamqa.daemon.channel.messages import Counts, Snapshot
 from streamqa.daemon.config.model import ChannelConfig
 from streamqa.daemon.supervision.history import History
 from streamqa.pipeline.results import InputStatus, OutputStatus, RunStatus
+from streamqa.viewer.score import ViewerScore
 
 SILENT_SECONDS = 3.0  # a dozen missed snapshots
 STALLED_SECONDS = 5.0  # on one piece of work; after that, the channel's scores are withheld
@@ -33,6 +34,13 @@ class ChannelView:
     @property
     def inputs(self) -> dict[str, InputStatus]:
         return input_statuses(self.snapshot.status)
+
+    def viewer(self, output: OutputStatus) -> ViewerScore | None:
+        """None where it is turned off. The score goes when the output's other scores do."""
+        if self.config.options.display == "none":
+            return None
+        is_scored = self.snapshot.scores.get(output.name)
+        return output.viewer if is_scored else ViewerScore(detail="no frame is being scored")
 
 
 class ChannelRecord:
@@ -87,7 +95,8 @@ class ChannelRecord:
         oldest = self._clock() - self._config.window
         scores = {name: each for name, each in snapshot.scores.items() if self._scored.get(name, oldest) > oldest}
         comparisons = tuple(each for each in snapshot.comparisons if {each.output, each.baseline} <= scores.keys())
-        return replace(snapshot, scores=scores, comparisons=comparisons)
+        verdicts = tuple(each for each in snapshot.verdicts if scores.get(each.output) and scores.get(each.baseline))
+        return replace(snapshot, scores=scores, comparisons=comparisons, verdicts=verdicts)
 
     def _problem(self) -> str:
         if self._latest is None:

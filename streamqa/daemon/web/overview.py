@@ -79,6 +79,7 @@ def _channel_json(view: ChannelView, history_of: HistoryOf | None) -> Json:
         "inputs": [_input_json(view, name, state) for name, state in view.inputs.items()],
         "outputs": outputs,
         "comparisons": [asdict(difference) for difference in snapshot.comparisons],
+        "verdicts": [asdict(verdict) for verdict in snapshot.verdicts],
     }
 
 
@@ -102,6 +103,7 @@ def _output_json(view: ChannelView, output: OutputStatus) -> Json:
         "aligned": output.aligned,
         "delay": output.delay if output.aligned else None,
         "scores": {metric: asdict(scores) for metric, scores in view.snapshot.scores.get(name, {}).items()},
+        "viewer": asdict(viewer) if (viewer := view.viewer(output)) else None,
         "counts": {**counts, "skipped": totals["skipped", name]},
         "events": {kind: totals["events", name, kind] for kind in EVENT_KINDS},
         "active_events": [

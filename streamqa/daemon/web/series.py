@@ -15,6 +15,7 @@ from streamqa.version import __version__
 # By name, less `streamqa_`: the labels and the help. A name that ends in `_total` is a counter.
 SERIES = {
     "score": ("channel output metric stat", "Score over the window. Absent when the window holds no scored frame."),
+    "viewer_score": ("channel output", "Estimated mean VMAF v1 of the last 30 s. Absent when there is none."),
     "frame_score": ("channel output metric", "Score of every scored frame."),
     "score_threshold": ("channel metric better", "The channel's dip_threshold, and whether higher or lower is better."),
     "score_difference": ("channel output baseline metric", "Mean of output minus baseline on the same frames."),
@@ -136,6 +137,8 @@ def _output_samples(view: ChannelView, output: OutputStatus) -> Iterator[Sample]
     for metric, statistics in view.snapshot.scores.get(name, {}).items():
         for stat in ("mean", "min", "p5"):
             yield "score", (name, metric, stat), getattr(statistics, stat)
+    if (viewer := view.viewer(output)) and viewer.score is not None:
+        yield "viewer_score", (name,), viewer.score
     for status in (*STATUSES, "dropped"):
         yield "frames_total", (name, status), view.totals["frames", name, status]
     yield "frames_skipped_total", (name,), view.totals["skipped", name]

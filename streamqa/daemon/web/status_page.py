@@ -4,7 +4,7 @@ import json
 from importlib.resources import files
 
 from streamqa.daemon.web.handlers import Handler, Response
-from streamqa.metrics.registry import METRICS, READINGS
+from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.event_kinds import EVENT_KINDS
 
 _CONTENT_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
@@ -29,7 +29,6 @@ def _metrics_module() -> bytes:
     shown = ("use", "unit", "decimals", "bands", "higher_is_better")
     tables = {
         "METRICS": {name: {key: getattr(metric, key) for key in shown} for name, metric in METRICS.items()},
-        "READINGS": READINGS,
         "KINDS": {name: {"title": kind.title, "is_fault": kind.is_fault} for name, kind in EVENT_KINDS.items()},
     }
     return "".join(f"export const {name} = {json.dumps(table)};\n" for name, table in tables.items()).encode()

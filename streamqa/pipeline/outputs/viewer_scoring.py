@@ -21,7 +21,9 @@ from streamqa.viewer.displays import choose_display
 from streamqa.viewer.estimate import GUIDES, estimate_mean
 from streamqa.viewer.score import Sample, ViewerScore, reading_of
 
-LIVE_SPAN_SECONDS = 40.0  # that the daemon's score covers
+LIVE_SPAN_SECONDS = 30.0  # that the daemon's score covers
+_LIVE_REFRESH_SECONDS = 1.0  # between samples, every frame's FSIM keeps the estimate current
+_LIVE_PATIENCE_SECONDS = 10.0  # of frames with no sample, before the machine is blamed
 _METRIC = "vmaf_v1"
 # The filter gives its scores only as it closes, and opening it again costs as much as two samples.
 _FILE_CHUNK_SAMPLES, _LIVE_CHUNK_SAMPLES = 200, 4
@@ -50,12 +52,14 @@ class ViewerScorer:
         self._lock = threading.Lock()
         self._first_row = 0  # rows count the frames that the estimate is for
         self._clocks = array("d")  # when each row came; in the daemon only
+        self._refreshed = 0.0
         self._guide_scores = array("d")
         self._rows = 0
         self._in_filter: deque[tuple[int, float]] = deque()  # rows, and their times in the reference
         self._samples: deque[tuple[int, Sample]] = deque()
         self._model: str | None = None
         self._problem = ""
+        self._failure = ""  # of the filter, which the daemon tries again
         self._result: tuple[ViewerScore, tuple[Sample, ...]] = ViewerScore(detail=_NOT_YET), ()
 
     def result(self) -> tuple[ViewerScore, tuple[Sample, ...]]:
@@ -118,10 +122,11 @@ class ViewerScorer:
             if not self._options.forever:
                 return self._rows - 1
             self._clocks.append(now := time.monotonic())
-            is_stale = now - self._clocks[0] > LIVE_SPAN_SECONDS + 1
+            is_stale = now - self._refreshed > _LIVE_REFRESH_SECONDS
             if is_stale:
+                self._refreshed = now
                 self._forget_before(now - LIVE_SPAN_SECONDS)
-        if is_stale and not self._samples:
+        if is_stale:
             self._estimate()
         return self._rows - 1
 
@@ -157,7 +162,7 @@ class ViewerScorer:
                 scores += self._scorer.flush()
         except StreamqaError as error:
             self._in_filter.clear()
-            self._problem = str(error)
+            self._problem = self._failure = str(error)
             self._result = ViewerScore(detail=self._problem), ()
             return
         with self._lock:
@@ -165,6 +170,7 @@ class ViewerScorer:
                 row, ref_time = self._in_filter.popleft()
                 self._samples.append((row, Sample(ref_time, score)))
         if scores and self._options.forever:
+            self._failure = ""
             self._estimate()
 
     def _estimate(self) -> None:
@@ -172,9 +178,11 @@ class ViewerScorer:
             count = self._rows - self._first_row
             guide = np.array(self._guide_scores)
             known = [(row - self._first_row, sample) for row, sample in self._samples if row >= self._first_row]
+            is_early = bool(self._clocks) and self._clocks[-1] - self._clocks[0] < _LIVE_PATIENCE_SECONDS
         samples = tuple(sample for _, sample in known)
         if self._problem or not (known or (self._is_exact and count)):
-            self._result = ViewerScore(detail=self._problem or (_NO_TIME if count else _NO_FRAME)), ()
+            lack = _NOT_YET if is_early else _NO_TIME if count else _NO_FRAME
+            self._result = ViewerScore(detail=self._problem or self._failure or lack), ()
             return
         if self._is_exact:
             score, margin, used = float(guide.mean()), 0.0, count

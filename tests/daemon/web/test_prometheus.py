@@ -21,7 +21,7 @@ from streamqa.pipeline.results import Event
 from tests.daemon.running import ROOT, Samples, debian_tool
 from tests.daemon.simulated import Clock, frame, status, two_outputs
 
-VANISHING = ("score", "score_difference", "win_ratio", "delay_seconds", "lag_seconds")
+VANISHING = ("score", "viewer_score", "score_difference", "win_ratio", "delay_seconds", "lag_seconds")
 
 
 class Chain:
@@ -140,6 +140,9 @@ def test_scores_leave_on_time_though_the_next_snapshot_is_late(chain):
     samples = chain.scrape()
     assert (samples.values("score", output="a"), samples.values("win_ratio")) == ([], [])
     assert samples.values("score", output="b")
+    assert (samples.values("viewer_score", output="a"), samples.values("viewer_score", output="b")) == ([], [76.2])
+    (channel,) = chain.overview().as_json(None)["channels"]
+    assert ([output["viewer"]["reading"] for output in channel["outputs"]], channel["verdicts"]) == ([None, "good"], [])
 
 
 def test_counters_run_on_through_a_restart_and_a_reload(chain):

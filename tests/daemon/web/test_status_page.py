@@ -65,6 +65,9 @@ def test_it_puts_faults_first_shows_names_as_text_and_updates_by_itself(page):
     shown = list(map(float, texts(page, f"{WORKING} .headline strong")))
     assert shown == pytest.approx([0.72, 0.96], abs=0.06), "scikit-image gives these for the whole clips"
     assert texts(page, ".duel strong") == [MARKUP]
+    page.wait_for(lambda: len(texts(page, ".viewer .reading")) == 2)
+    assert texts(page, ".viewer .reading")[0] == "poor"
+    page.wait_for(lambda: f"{MARKUP} is better, but spends" in "".join(texts(page, ".verdict")))
     page.wait_for(
         lambda: page.evaluate("[...document.querySelectorAll('.tile img')].map(i => i.naturalWidth)") == [256] * 3
     )

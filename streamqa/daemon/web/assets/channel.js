@@ -10,6 +10,9 @@ const INCIDENTS_AT_FIRST = 4;
 
 export const badge = (state, text = say.stateName(state)) => h(`span.badge.${state}`, text);
 
+/** The one word for an output. Nothing while it has no viewer's score. */
+export const reading = (viewer) => viewer?.reading && h(`span.reading.${viewer.reading}`, viewer.reading);
+
 /** `view` is what the reader has chosen and what was fetched for this channel alone. */
 export function channelCard(channel, view, now, storing) {
   const metric = channel.metrics.includes(view.metric) ? view.metric : channel.metrics[0];
@@ -55,7 +58,9 @@ function facts({ lag, overloaded, thinning, restarts, window }) {
 function glance({ outputs }, metric) {
   return [
     h("span", metric),
-    outputs.map(({ name, scores }) => h("span", name, " ", h("strong", say.score(metric, scores[metric]?.mean)))),
+    outputs.map(({ name, scores, viewer }) =>
+      h("span", name, " ", h("strong", say.score(metric, scores[metric]?.mean)), " ", reading(viewer)),
+    ),
   ];
 }
 
@@ -130,17 +135,15 @@ function marks(input, output, now) {
 
 function scores({ metrics }, output, chosen) {
   const main = output.scores[chosen];
-  const word = main && say.reading(chosen, main.mean);
   const { matched, dropped, repeated } = output.counts;
   return [
     h(
       "p.headline",
       h("strong", say.score(chosen, main?.mean)),
       h("span", chosen),
-      word
-        ? h(`span.reading.${word}`, { title: "A rough guide: content moves every metric" }, word)
-        : h("span.reading", "no score"),
+      !main && h("span.reading", "no score"),
     ),
+    main && output.viewer && viewerLine(output.viewer),
     h(
       "dl.scores",
       metrics
@@ -151,6 +154,17 @@ function scores({ metrics }, output, chosen) {
   ];
 }
 
+function viewerLine(viewer) {
+  if (viewer.score === null) return h("p.viewer", `No viewer's score: ${viewer.detail}`);
+  const margin = viewer.margin ? ` ± ${Math.max(viewer.margin, 0.1).toFixed(1)}` : "";
+  return h(
+    "p.viewer",
+    { title: `The estimated mean of ${viewer.model} over the last 30 s, out of 100, with its 95% margin` },
+    h("span", "Viewer's score ", h("b", viewer.score.toFixed(1)), margin),
+    reading(viewer),
+  );
+}
+
 function notes({ warnings, adjustments }) {
   return h(
     "ul.notes",
@@ -159,7 +173,7 @@ function notes({ warnings, adjustments }) {
   );
 }
 
-function comparison({ outputs, comparisons }, metric) {
+function comparison({ outputs, comparisons, verdicts }, metric) {
   if (outputs.length < 2) return null;
   const rows = comparisons
     .filter((row) => row.metric === metric)
@@ -168,6 +182,7 @@ function comparison({ outputs, comparisons }, metric) {
       const other = row.leader === row.output ? row.baseline : row.output;
       return h(
         "div.duel",
+        verdicts.map(({ output, sentence }) => output === row.output && h("p.verdict", sentence)),
         h(
           "p",
           row.leader

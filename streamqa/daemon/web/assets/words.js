@@ -1,6 +1,6 @@
 // Numbers and states as a person would say them.
 
-import { KINDS, METRICS, READINGS } from "./metrics.js";
+import { KINDS, METRICS } from "./metrics.js";
 
 const STATES = { ok: "OK", starting: "Starting", searching: "Searching", fault: "Fault", down: "Down" };
 
@@ -18,11 +18,6 @@ export function dateAndTime(unix) {
 export function score(metric, value) {
   const { decimals = 4, unit = "" } = METRICS[metric] ?? {};
   return value === null || value === undefined ? "–" : `${value.toFixed(decimals)} ${unit}`.trim();
-}
-
-export function reading(metric, value) {
-  const { bands, higher_is_better } = METRICS[metric];
-  return READINGS[bands.filter((bound) => (higher_is_better ? value < bound : value > bound)).length];
 }
 
 export function length(seconds) {
