@@ -1,0 +1,88 @@
+"""One output's sound against its reference's, block by block."""
+
+from collections.abc import Iterator
+
+from streamqa.sound.block import Block, Finding, Signal
+from streamqa.sound.channels import (
+    OTHER_SOUND,
+    OTHER_SOUND_SHARE,
+    SAME_SOUND_SHARE,
+    Aligned,
+    Fault,
+    channel_evidence,
+    explained_share,
+)
+from streamqa.sound.lip_sync import LipSyncDetector, Measurement, SyncFollower
+from streamqa.sound.matching import GOOD_FIT, Match, find_match
+from streamqa.sound.mismatch import MismatchDetector
+from streamqa.sound.silence import SilenceDetector
+
+_SAME_OFFSET_SECONDS = 0.02  # wide enough for the unevenness of pictures whose rate was converted
+_SHORTEST_SECONDS = 0.3  # in less, any sound explains much of any other
+
+
+class SoundComparison:
+    def __init__(self, early_seconds: float, late_seconds: float) -> None:
+        self.in_doubt = False  # whether the latest block showed any sign of a fault in the channels
+        self._follower = SyncFollower()
+        self._lip_sync = LipSyncDetector(early_seconds, late_seconds)
+        self._silence = SilenceDetector()
+        self._mismatch = MismatchDetector()
+        self._expected = 0.0  # the offset of the latest match that was clear
+
+    @property
+    def sync(self) -> float | None:
+        """Seconds by which the sound is early."""
+        return self._follower.offset
+
+    def add(self, block: Block) -> tuple[list[Finding], list[Measurement]]:
+        match = find_match(block.reference, block.output, self._expected)
+        evidence = dict(self._channel_evidence(block, match)) if match else {}
+        self.in_doubt = any(evidence.values()) or (match is not None and match.fit < GOOD_FIT)
+        shown = match.offset if match and self._shows_offset(match) else None
+        if match and match.is_clear:
+            self._expected = match.offset
+        measurements = self._follower.add(block, match)
+        findings = self._silence.add(block, shown, evidence.get(OTHER_SOUND, False))
+        if not (block.paired and block.steady):
+            evidence.pop(OTHER_SOUND, None)
+        findings += self._mismatch.add(block, evidence.items())
+        for measured in measurements:
+            findings += self._lip_sync.add(measured)
+        return findings, measurements
+
+    def pause(self) -> list[Finding]:
+        """There is nothing to compare for now."""
+        return self._silence.close()
+
+    def close(self) -> list[Finding]:
+        """What follows may have nothing to do with what came before."""
+        self._follower = SyncFollower()
+        return self._silence.close() + self._mismatch.close() + self._lip_sync.close()
+
+    def _shows_offset(self, match: Match) -> bool:
+        return match.fit >= GOOD_FIT or (match.is_clear and abs(match.offset - self._expected) < _SAME_OFFSET_SECONDS)
+
+    def _channel_evidence(self, block: Block, match: Match) -> Iterator[tuple[Fault, bool]]:
+        aligned = Aligned.of(block.reference, block.output, match.offset)
+        if block.seconds < _SHORTEST_SECONDS or not (aligned.is_whole and aligned.both_sound):
+            return
+        share = explained_share(aligned.reference, aligned.output)
+        if share >= SAME_SOUND_SHARE:
+            yield OTHER_SOUND, False
+            yield from channel_evidence(aligned, match.is_clear)
+        elif share < OTHER_SOUND_SHARE and match.fit < GOOD_FIT:
+            # The reference's own silence must not make other sound of the output's.
+            due = Aligned.of(block.reference, block.output, self._expected)
+            if due.is_whole and due.both_sound and explained_share(due.reference, due.output) < OTHER_SOUND_SHARE:
+                yield OTHER_SOUND, True
+
+
+def likeness(reference: Signal, output: Signal) -> float | None:
+    """From 0 to 1, how much of each side's sound the other holds. None where either is silent."""
+    match = find_match(reference, output)
+    if match is None or not (aligned := Aligned.of(reference, output, match.offset)).both_sound:
+        return None
+    return (
+        2 * explained_share(aligned.reference, aligned.output) + explained_share(aligned.output, aligned.reference)
+    ) / 3
