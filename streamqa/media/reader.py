@@ -14,6 +14,7 @@ from av.video.stream import VideoStream
 
 from streamqa.media.container import open_container, video_stream
 from streamqa.media.packets import IN_BREAK, NO_MARKS, PacketRing, StoredPacket, StreamFormat, compact_copy
+from streamqa.media.sound.ring import SoundRing
 from streamqa.media.source import Source
 from streamqa.media.splices import SpliceSchedule, demux_video
 
@@ -53,6 +54,7 @@ class FileReader:
         self._packets: Iterator[StoredPacket] | None = None
         self.position = 0
         self.problem = ""  # why reading ended early
+        self.sound: SoundRing | None = None  # takes the sound that passes
 
     def read(self) -> StoredPacket | None:
         if self._packets is None:
@@ -79,7 +81,7 @@ class FileReader:
         format, schedule, errors = StreamFormat.of(stream), SpliceSchedule(), 0
         while errors < _MOST_READ_ERRORS:
             try:
-                for packet, in_break in demux_video(container, stream, schedule):
+                for packet, in_break in demux_video(container, stream, schedule, self.sound):
                     errors = 0
                     self.position += 1
                     yield StoredPacket.of(self.position - 1, packet, format, marks=IN_BREAK if in_break else NO_MARKS)

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from dataclasses import replace
 
 import av
@@ -12,6 +13,8 @@ from streamqa.errors import StreamqaError
 from streamqa.media.container import video_streams
 from streamqa.media.packets import NO_MARKS, Demuxed, Marks, StoredPacket, StreamFormat
 from streamqa.media.scte35 import TICKS_PER_SECOND, TIMESTAMP_TICKS, cues_of
+from streamqa.media.sound.renditions import Renditions
+from streamqa.media.sound.ring import SoundRing
 from streamqa.media.splices import EARLY_SECONDS, SpliceSchedule, demux_video
 from streamqa.media.stretches import Stretch, stretches
 from streamqa.media.web.boxes import event_messages
@@ -24,7 +27,14 @@ _ROUNDING_SECONDS = 0.002
 class SegmentDemuxer:
     """`on_loss` is told of each loss as it happens. The packet after it carries it too."""
 
-    def __init__(self, stream: SegmentedStream, stream_index: int | None, on_loss: Callable[[Loss], None]) -> None:
+    def __init__(
+        self,
+        stream: SegmentedStream,
+        stream_index: int | None,
+        on_loss: Callable[[Loss], None],
+        sound: SoundRing | None = None,
+    ) -> None:
+        self._sound = sound
         self._stream, self._source, self._stream_index, self._on_loss = stream, stream.source, stream_index, on_loss
         self._seconds = stream.seconds
         self._format: StreamFormat | None = None
@@ -34,6 +44,16 @@ class SegmentDemuxer:
         self.entry: Segment | None = None  # that the last packet opens, if demuxing and decoding can start there
 
     def packets(self, downloads: Iterator[Download | Loss]) -> Generator[Demuxed, None, None]:
+        if self._sound is None:
+            yield from self._demux(downloads)
+            return
+        with closing(Renditions(self._stream, self._sound)) as renditions:
+            for demuxed in self._demux(downloads):
+                if (ticks := demuxed.packet.pts) is not None:
+                    renditions.keep_up(float(ticks * demuxed.format.time_base))
+                yield demuxed
+
+    def _demux(self, downloads: Iterator[Download | Loss]) -> Generator[Demuxed, None, None]:
         for stretch in stretches(downloads):
             if isinstance(stretch, Loss):
                 self._lose(stretch)
@@ -65,7 +85,7 @@ class SegmentDemuxer:
             self._format = replace(own, time_shift_seconds=stretch.time_shift_seconds if self._stream.rung.sound else 0)
         format, tick_seconds = self._format, float(self._format.time_base)
         download, first_stamp = None, 0.0
-        for packet, is_spliced in demux_video(container, video, self._schedule):
+        for packet, is_spliced in demux_video(container, video, self._schedule, self._sound):
             stamp = None if packet.pts is None else packet.pts * tick_seconds
             before, download = download, stretch.download_at(packet.pos)
             self.entry = None
@@ -118,6 +138,7 @@ class SegmentReader:
         self._first_place = 0
         self.position = 0
         self.problem = ""
+        self.sound: SoundRing | None = None  # takes the sound that passes
 
     def read(self) -> StoredPacket | None:
         self._packets = self._packets or self._demux()
@@ -143,7 +164,7 @@ class SegmentReader:
             if demuxer.loss and demuxer.loss.segments > self._most_lost:
                 raise StreamqaError(str(demuxer.loss))
 
-        demuxer = SegmentDemuxer(self._stream, self._stream_index, note)
+        demuxer = SegmentDemuxer(self._stream, self._stream_index, note, self.sound)
         try:
             for packet, format, marks in demuxer.packets(self._stream.downloads(self._first_place)):
                 if demuxer.entry and (not self._entries or self.position > self._entries[-1][0]):

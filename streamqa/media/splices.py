@@ -9,6 +9,7 @@ from av.stream import Discard, Stream
 from av.video.stream import VideoStream
 
 from streamqa.media.scte35 import TICKS_PER_SECOND, TIMESTAMP_TICKS, UNSTATED_BREAK_SECONDS, Cue, cues_of
+from streamqa.media.sound.ring import SoundRing
 
 EARLY_SECONDS = 0.5  # a splicer cuts at a keyframe near the signalled time, which may come before it
 _WRAP_SECONDS = TIMESTAMP_TICKS / TICKS_PER_SECOND
@@ -60,10 +61,14 @@ def _difference(stamp: float, earlier: float) -> float:
 
 
 def demux_video(
-    container: InputContainer, stream: VideoStream, schedule: SpliceSchedule
+    container: InputContainer, stream: VideoStream, schedule: SpliceSchedule, sound: SoundRing | None = None
 ) -> Iterator[tuple[av.Packet, bool]]:
-    """The stream's packets, each with whether it lies in a break. The one loop through which all video is demuxed."""
-    wanted = [stream, *_cue_streams(container, stream)]
+    """The stream's packets, each with whether it lies in a break. The one loop through which all video is demuxed.
+
+    The sound that passes goes into `sound`.
+    """
+    sound_streams = sound.connect(container, stream) if sound else {}
+    wanted = [stream, *_cue_streams(container, stream), *(container.streams[index] for index in sound_streams)]
     for other in container.streams:
         if all(other.index != each.index for each in wanted):
             other.discard = Discard.all
@@ -72,7 +77,11 @@ def demux_video(
         for packet in container.demux(*wanted):
             if not packet.size:
                 continue
-            if packet.stream_index == stream.index:
+            if sound and packet.stream_index in sound_streams:
+                sound.append(sound_streams[packet.stream_index], packet)
+            elif packet.stream_index == stream.index:
+                if sound:
+                    sound.video_packets += 1
                 yield packet, schedule.is_in_break(None if packet.pts is None else packet.pts * tick_seconds)
             else:
                 for cue in cues_of(bytes(packet)) or ():

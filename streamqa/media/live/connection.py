@@ -13,6 +13,7 @@ from streamqa.media.container import open_container, video_streams
 from streamqa.media.live.relay import Relay, relay_command
 from streamqa.media.live.watchdog import PYAV_TIMEOUT_SECONDS, Watchdog
 from streamqa.media.packets import IN_BREAK, NO_MARKS, Demuxed, StreamFormat
+from streamqa.media.sound.ring import SoundRing
 from streamqa.media.source import TLS_SCHEMES, Source
 from streamqa.media.splices import SpliceSchedule, demux_video
 
@@ -98,14 +99,14 @@ def silence_seconds(source: Source, format: StreamFormat) -> float:
 
 
 def video_packets(
-    container: InputContainer, stream: VideoStream, format: StreamFormat, watchdog: Watchdog
+    container: InputContainer, stream: VideoStream, format: StreamFormat, watchdog: Watchdog, sound: SoundRing | None
 ) -> Iterator[Demuxed]:
     """The stream's packets, until it ends or the watchdog expires."""
     codec = stream.codec_context.name
     may_change_codec = container.format.name in ("mpegts", "rtp") and codec in _OPENING_CODES.values()
     strangers = 0
     try:
-        for packet, in_break in demux_video(container, stream, SpliceSchedule()):
+        for packet, in_break in demux_video(container, stream, SpliceSchedule(), sound):
             if watchdog.expired():  # FFmpeg flushes half a picture on its way out
                 return
             if may_change_codec and (seen := _codec_of(packet)):

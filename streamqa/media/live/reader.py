@@ -15,6 +15,7 @@ from streamqa.media.live.arrival import Arrivals, Pacer, backdated, on_arrival
 from streamqa.media.live.watchdog import Watchdog
 from streamqa.media.packets import PacketRing, StreamFormat
 from streamqa.media.segmented import SegmentDemuxer
+from streamqa.media.sound.ring import SoundRing
 from streamqa.media.source import STANDARD_INPUT, Source
 from streamqa.media.web.delivery import Delivery, DeliveryMeter
 from streamqa.media.web.detection import is_web_source
@@ -44,7 +45,9 @@ class LiveReader:
         ring: PacketRing,
         web: WebInput | None = None,
         opened: tuple[InputContainer, VideoStream] | None = None,
+        sound: SoundRing | None = None,
     ) -> None:
+        self._sound = sound
         self._source, self._ring, self._web, self._opened = source, ring, web, opened
         self._meter = web.client.meter if web else DeliveryMeter()
         self._downloads: LiveDownloads | None = None
@@ -132,7 +135,7 @@ class LiveReader:
             return None
         stream = opened[1] if opened else connection.choose_stream(container, self._source, self._stream_id)
         self._stream_id, format = stream.id, StreamFormat.of(stream)
-        packets = connection.video_packets(container, stream, format, watchdog)
+        packets = connection.video_packets(container, stream, format, watchdog, self._sound)
         watchdog.feed()
         if is_recording := (not web.is_live if web else connection.is_recording(self._source)):
             self._play_recording(self._pacer.paced(packets), watchdog)
@@ -162,7 +165,7 @@ class LiveReader:
 
     def _read_segments(self, stream: SegmentedStream, watchdog: Watchdog) -> None:
         """A finished stream once. A live one for ever, since only this reading knows which segments it has had."""
-        demuxer = SegmentDemuxer(stream, None, self._note_loss)
+        demuxer = SegmentDemuxer(stream, None, self._note_loss, self._sound)
         if not stream.is_live:
             self._play_recording(self._pacer.paced(demuxer.packets(stream.downloads())), watchdog)
             return
