@@ -32,6 +32,10 @@ _KINDS = (
     EventKind("judder", "Judder", 45, logged="start and end"),
     EventKind("colour", "Wrong colour", 55, logged="start and end"),
     EventKind("break", "Advert break", 0, is_fault=False, unscored=True, logged="start and end"),
+    EventKind("lip_sync", "Lip-sync", 52, logged="start and end"),
+    EventKind("silence", "Silence", 56, logged="start and end"),
+    EventKind("sound_mismatch", "Wrong sound", 54, logged="start and end"),
+    EventKind("loudness", "Loudness", 15, logged="start and end"),
 )
 EVENT_KINDS = {kind.name: kind for kind in _KINDS}
 

@@ -19,6 +19,8 @@ MAX_WORKERS = 256
 MAX_DOWNSAMPLE = 64
 
 SCORING, PAIRING = "Scoring", "Pairing"
+SOUND = "Sound"
+MAX_SYNC_TOLERANCE_MS = 1500
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,15 @@ def _read_metrics(names: Any) -> tuple[str, ...]:
         return resolve_metrics(names)
     except (TypeError, AttributeError):
         raise ValueError('must be a list of names, such as ["fsim", "psnr"]') from None
+
+
+def _read_sync_tolerance(given: Any) -> tuple[float, float]:
+    parts = given.split(",") if isinstance(given, str) else given
+    try:
+        early, late = map(values.number(0, MAX_SYNC_TOLERANCE_MS), parts)
+    except (TypeError, ValueError):
+        raise ValueError(f"must be EARLY,LATE in ms, each from 0 to {MAX_SYNC_TOLERANCE_MS}, such as 40,60") from None
+    return early, late
 
 
 @dataclass(frozen=True)
@@ -115,6 +126,13 @@ class Options:
         "Score this many at once. Default: by the number of CPUs.",
         SCORING,
         in_report=False,
+    )
+    sound: bool = _option(True, values.switch, "", "Leave the sound unmeasured.", SOUND)
+    sync_tolerance: tuple[float, float] = _option(  # from EBU R37
+        (40.0, 60.0), _read_sync_tolerance, "EARLY,LATE", "Report lip_sync beyond these, in ms.", SOUND
+    )
+    loudness: float | None = _option(
+        None, values.number(-70, 0), "LUFS", "Report loudness that is over 1 LU off this target, such as -23.", SOUND
     )
     dip_threshold: float | None = None  # a first-metric score worse than this is a `dip`
     forever: bool = False  # the daemon: every input is live, files loop at their own rate, nothing ends the run

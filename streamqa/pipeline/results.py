@@ -23,6 +23,7 @@ __all__ = [
     "OutputStatus",
     "Pair",
     "RunStatus",
+    "SoundSummary",
 ]
 
 
@@ -75,7 +76,23 @@ class InputStatus:
     problem: str = ""  # why it is not up
     black: bool = False
     still: bool = False
+    loudness: float | None = None  # the daemon only: short-term, in LUFS
+    silent: bool | None = None  # the daemon only; None without a sound track
     delivery: Delivery | None = None  # live only; it counts nothing unless the input is on the web or in segments
+
+
+@dataclass(frozen=True)
+class SoundSummary:
+    """An output's sound over a whole run. None is what could not be measured."""
+
+    sync_ms: float | None = None  # the median error that the chain added; positive where the sound is early
+    sync_range_ms: list[float] | None = None
+    loudness: float | None = None  # integrated, in LUFS
+    reference_loudness: float | None = None
+    true_peak: float | None = None  # dBTP
+    reference_true_peak: float | None = None
+    # Lists of one length: `time`, and at each `sync_ms` and the short-term `loudness` and `reference_loudness`.
+    timeline: dict[str, list[float | None]] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True)
@@ -88,6 +105,8 @@ class OutputStatus:
     warnings: tuple[str, ...] = ()
     viewer: ViewerScore | None = None  # None where it is turned off. In the daemon it covers the latest frames.
     viewer_samples: tuple[Sample, ...] = ()
+    sync: float | None = None  # seconds by which the sound is early at present
+    sound: SoundSummary | None = None  # once the run has ended
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ from streamqa.align.events import REFERENCE, Event
 from streamqa.errors import StreamqaError
 from streamqa.media.filter_metrics import refuse_what_cannot_run
 from streamqa.media.packets import PacketRing
+from streamqa.media.sound.ring import SoundRing
+from streamqa.media.sound.tracks import SoundTrack
 from streamqa.media.source import Source
 from streamqa.metrics.planes import Planes
 from streamqa.metrics.registry import METRICS
@@ -23,13 +25,15 @@ from streamqa.pipeline.detectors.input_events import LossEvents
 from streamqa.pipeline.heartbeat import WAIT_SECONDS, Heartbeat, Stopped
 from streamqa.pipeline.inputs.feed import Feed
 from streamqa.pipeline.inputs.opening import Input, open_inputs
-from streamqa.pipeline.inputs.packet_supply import FilePackets, LivePackets
+from streamqa.pipeline.inputs.packet_supply import RING_MARGIN_SECONDS, FilePackets, LivePackets
 from streamqa.pipeline.options import MAX_OUTPUTS, Options
 from streamqa.pipeline.outputs.jobs import Done, Job, work
 from streamqa.pipeline.outputs.ordered_scoring import OrderedScorer
 from streamqa.pipeline.outputs.pairer import OutputPairer
 from streamqa.pipeline.outputs.viewer_scoring import ViewerScorer
 from streamqa.pipeline.results import FrameResult, InputStatus, OutputStatus, RunStatus
+from streamqa.pipeline.sound.monitor import SoundMonitor
+from streamqa.pipeline.sound.supply import with_sound_rings
 
 # Pictures kept per output. They are most of a run's memory; a doubt that outlasts them costs a second decoding.
 _REFERENCE_WINDOW, _OUTPUT_WINDOW = 24, 16
@@ -53,6 +57,7 @@ class Pipeline:
         self._feeds: list[Feed] = []
         self._pairers: list[OutputPairer] = []
         self._viewers: dict[str, ViewerScorer] = {}
+        self._sound = SoundMonitor(options)
         self._threads: list[threading.Thread] = []
         self._drivers = 0  # that have yet to put None in the queue
         self._failure: BaseException | None = None
@@ -73,12 +78,14 @@ class Pipeline:
 
     def _start(self) -> None:
         inputs = open_inputs(self._sources, self._options.forever, self._options.delay_limit)
+        inputs = with_sound_rings(inputs, self._options, self._options.delay_limit + RING_MARGIN_SECONDS)
         self._feeds = [self._feed(input, is_reference=not index) for index, input in enumerate(inputs)]
         for name, input, feed in zip(self._names, inputs[1:], self._feeds[1:], strict=True):
             self._pairers.append(pairer := OutputPairer(name, self._feeds[0], feed, self._options))
             for side, note in (("reference", inputs[0].note), ("output", input.note)):
                 if note:
                     pairer.notes.adjust(f"{side}: used {note}")
+        self._sound.start(inputs, self._pairers)
         live = any(feed.live for feed in self._feeds)
         if self._options.display != "none":
             self._viewers = {one.name: ViewerScorer(self._options, live) for one in self._pairers}
@@ -93,6 +100,7 @@ class Pipeline:
 
     def __exit__(self, *_: object) -> None:
         self._abandoned = self._heartbeat.stopping = True
+        self._sound.close()
         for feed in self._feeds:
             with feed.changed:
                 feed.changed.notify_all()
@@ -128,6 +136,7 @@ class Pipeline:
                 yield item
             elif isinstance(item, Done):
                 yield from scorers[item.result.output].take(item)
+            yield from self._sound.events()
             if losses and time.monotonic() >= next_check:
                 next_check = time.monotonic() + WAIT_SECONDS
                 yield from self._check_inputs(losses)
@@ -138,6 +147,7 @@ class Pipeline:
             yield from scorer.flush()
         for viewer in self._viewers.values():
             viewer.finish()
+        yield from self._sound.finish(is_complete=not self._interrupted)
         for _, _, loss in losses:
             yield from loss.close()
         if not (self._interrupted or self._options.forever):
@@ -148,18 +158,22 @@ class Pipeline:
         if not pairers:  # not opened yet
             reference, *outputs = (InputStatus(source.label) for source in self._sources)
             return RunStatus(reference, tuple(map(OutputStatus, self._names, outputs)))
-        return RunStatus(
+        status = RunStatus(
             self._feeds[0].status(),
             tuple(map(self._output_status, pairers)),
             lag=max(pairer.thinning.lag_seconds() for pairer in pairers),
             overloaded=any(pairer.thinning.overloaded for pairer in pairers),
             stalled=self._heartbeat.stalled_seconds(),
         )
+        return self._sound.describe(status)
 
     def ring(self, input_name: str) -> PacketRing:
         packets = self._named(input_name).packets
         assert isinstance(packets, LivePackets)
         return packets.ring
+
+    def sound_track(self, input_name: str) -> tuple[SoundRing, SoundTrack] | None:
+        return self._sound.track_of(input_name)
 
     def latest_picture(self, input_name: str) -> Planes | None:
         return self._named(input_name).latest
@@ -228,6 +242,9 @@ class Pipeline:
 
     def _submit(self, items: Iterator[Job | Event | None]) -> None:
         for item in items:
+            if isinstance(item, Job) and item.decision:
+                self._heartbeat.rest()  # a file's pictures wait if the sound is far behind
+                self._sound.take(item.decision)
             queued = (
                 item
                 if not isinstance(item, Job)

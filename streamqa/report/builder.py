@@ -90,6 +90,7 @@ class _OutputBuilder:
             warnings=warnings,
             counts=self._counts,
             summary={name: summary for name, summary in summaries.items() if summary},
+            sound=status.sound,
             events=sorted(self._events.values(), key=lambda event: (event.time, event.frame)),
             viewer=status.viewer,
             viewer_samples=status.viewer_samples,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+from streamqa.pipeline.results import SoundSummary
 from streamqa.report.frames import FrameTable
 from streamqa.version import __version__
 from streamqa.viewer.score import Sample, ViewerScore
@@ -57,6 +58,7 @@ class OutputReport(InputReport):
     counts: dict[str, int]
     summary: dict[str, dict[str, float]]  # a metric that scored no frame is absent
     viewer: ViewerScore | None = None  # None where it was turned off
+    sound: SoundSummary | None = None
     events: list[EventReport]
     frames: FrameTable = field(repr=False)
     moments: list[Moment] = field(default_factory=list, repr=False)  # for the HTML report; not stored in the JSON

@@ -20,6 +20,7 @@ from streamqa.media.container import (
 )
 from streamqa.media.decoder import Decoder
 from streamqa.media.reader import FileReader
+from streamqa.media.sound.ring import SoundRing
 from streamqa.media.source import Source
 from streamqa.media.web.detection import is_web_source
 from streamqa.pipeline.inputs.fingerprinter import Fingerprinter
@@ -41,6 +42,7 @@ class Input:
     streams: tuple[int, ...] = ()  # those that it may mean; the first is used
     note: str = ""  # which was chosen, where there was a choice
     web: "WebInput | None" = None  # for a web address or a manifest; `container` then may hold only one segment
+    sound: SoundRing | None = None  # takes its sound as it is read, unless it is a file that can be opened again
 
     def reader(self, stream_index: int, opened: InputContainer | None = None) -> "FileReader | SegmentReader":
         """Of an input that is not live. It takes over `opened`."""

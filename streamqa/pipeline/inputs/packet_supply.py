@@ -23,6 +23,7 @@ class FilePackets:
         self._is_transport_stream = input.container.format.name == "mpegts" and not input.web
         self._stream_index = input.streams[0]
         self._reader = input.reader(self._stream_index, input.container)
+        self._reader.sound = input.sound
         self._spool = PipeSpool() if input.source.is_pipe else None
 
     def start(self) -> None:
@@ -68,7 +69,7 @@ class LivePackets:
         self.source = input.source
         self.ring = PacketRing(max_delay + RING_MARGIN_SECONDS)
         opened = (input.container, video_stream(input.container, input.streams[0])) if input.container else None
-        self._receiver = LiveReader(input.source, self.ring, input.web, opened)
+        self._receiver = LiveReader(input.source, self.ring, input.web, opened, input.sound)
         self._reader = HeldReader(self.ring)
 
     @property

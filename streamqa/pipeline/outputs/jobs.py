@@ -26,6 +26,7 @@ class Job:
     measures_levels: bool = False
     make_excerpt: Callable[[Pair], Excerpt] | None = None
     sampled: bool = False  # for the viewer's score
+    decision: Decision | None = None  # for the sound to follow
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,7 +80,7 @@ class Planner:
             arrival=place.arrival,
             delay=thinning.delay,
         )
-        return Job(result, place, make_pair, scored, scored and self._levels_are_due(decision))
+        return Job(result, place, make_pair, scored, scored and self._levels_are_due(decision), decision=decision)
 
     def _is_turn_of(self, due: Pick, place: Place) -> bool:
         """One frame in so many, counted along the reference, so that all outputs score the same ones."""

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn, TextIO, TypeVar
 
 from streamqa.errors import StreamqaError
-from streamqa.pipeline.results import STATUSES
+from streamqa.pipeline.results import STATUSES, SoundSummary
 from streamqa.report.formats.atomic import PathLike
 from streamqa.report.frames import Frame, FrameTable
 from streamqa.report.model import (
@@ -34,6 +34,8 @@ def to_dict(report: ReportData, frames: bool) -> dict[str, Any]:
         table = output.pop("frames")
         if frames:
             output["frames"] = [frame.to_dict() for frame in table]
+        elif output["sound"]:
+            del output["sound"]["timeline"]
     return document
 
 
@@ -120,7 +122,10 @@ def _output(stored: dict[str, Any], metrics: list[str]) -> OutputReport:
         frames.append(_record(Frame, frame, ref_time=frame.get("ref_time")))
     events = [_record(EventReport, event) for event in stored["events"]]
     viewer = _record(ViewerScore, stored["viewer"]) if stored.get("viewer") else None
-    return _record(OutputReport, stored, frames=frames, events=events, viewer=viewer, moments=[], viewer_samples=())
+    sound = _record(SoundSummary, stored["sound"]) if stored.get("sound") else None
+    return _record(
+        OutputReport, stored, frames=frames, events=events, viewer=viewer, sound=sound, moments=[], viewer_samples=()
+    )
 
 
 def _curve(stored: dict[str, Any]) -> Curve:
