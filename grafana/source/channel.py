@@ -16,10 +16,16 @@ MEAN = {"{{output}} {{metric}}": score(WHERE, "mean")}
 
 
 def build() -> dashboard.Dashboard:
-    board = new_dashboard("Channel", "One channel's pictures, inputs and monitoring.")
+    board = new_dashboard("Channel", "One channel's pictures, sound, inputs and monitoring.")
     for panel in _now():
         board.with_panel(panel)
-    rows = {"Pictures": _pictures(), "Inputs": _inputs(), "Delivery": _delivery(), "Monitor": _monitor()}
+    rows = {
+        "Pictures": _pictures(),
+        "Sound": _sound(),
+        "Inputs": _inputs(),
+        "Delivery": _delivery(),
+        "Monitor": _monitor(),
+    }
     for title, panels in rows.items():
         board.with_row(dashboard.Row(title))
         for panel in panels:
@@ -58,6 +64,21 @@ def _distribution() -> Any:
     query = prometheus.Dataquery().expr(buckets).format(PromQueryFormat.HEATMAP).legend_format("{{le}}").ref_id("A")
     panel = fill(heatmap.Panel(), "$metric of every frame", "Frames a second by score, for all outputs together.", {})
     return panel.with_target(query.range()).calculate(False).show_tooltip().unit("none").span(12).height(8)
+
+
+def _sound() -> list[Any]:
+    sync = {"{{output}}": f"max by (output) (streamqa_sound_sync_seconds{{{WHERE}}})"}
+    loudness = {"{{input}}": f"max by (input) (streamqa_input_loudness_lufs{{{WHERE}}})"}
+    lasting = f'streamqa_event_active{{{WHERE}, kind=~"lip_sync|silence|sound_mismatch|loudness"}}'
+    faults = {
+        "{{output}} {{kind}}": f"max by (output, kind) (max_over_time({lasting}[$__rate_interval]))",
+        "{{input}} is silent itself": f"max by (input) (streamqa_input_silent{{{WHERE}}})",
+    }
+    return [
+        graph("Lip-sync (above 0, sound is early)", "The error that the chain added. A gap is not known.", sync, "s"),
+        graph("Loudness", "Short-term, over 3 s.", loudness, "suffix: LUFS"),
+        timeline("Sound faults", "As Prometheus saw them.", faults, {0: ("no", "green"), 1: ("yes", "red")}),
+    ]
 
 
 def _inputs() -> list[Any]:

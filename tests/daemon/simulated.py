@@ -24,6 +24,8 @@ def frame(output, number, fsim=0.9, mse=10.0):
 
 
 def status(aligned=True, **input_state):
-    state = InputStatus("udp://127.0.0.1:1", **{"up": True, **input_state})
+    state = InputStatus("udp://127.0.0.1:1", **{"up": True, "loudness": -23.0, "silent": False, **input_state})
     viewer = ViewerScore(76.2, 1.1, "good", "vmaf_v1.0.16_3d0h", 15)
-    return RunStatus(state, tuple(OutputStatus(name, state, aligned, 1.5, viewer=viewer) for name in "ab"), lag=0.5)
+    return RunStatus(
+        state, tuple(OutputStatus(name, state, aligned, 1.5, viewer=viewer, sync=-0.12) for name in "ab"), lag=0.5
+    )

@@ -11,13 +11,14 @@ from streamqa.daemon.config.shard import Shard
 from streamqa.daemon.supervision.record import STARTING, ChannelView
 from streamqa.pipeline.event_kinds import EVENT_KINDS
 from streamqa.pipeline.results import REFERENCE, STATUSES, InputStatus, OutputStatus
+from streamqa.text.sync import sync_words
 from streamqa.version import __version__
 
 Json = dict[str, Any]
 HistoryOf = Callable[[str, str], object]  # takes a channel and an output
 
 _WORST_FIRST = ("down", "fault", "searching", "ok")
-_INPUT_KEYS = ("source", "up", "problem", "width", "height", "codec", "rate", "black", "still")
+_INPUT_KEYS = ("source", "up", "problem", "width", "height", "codec", "rate", "black", "still", "loudness", "silent")
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,7 @@ def _output_json(view: ChannelView, output: OutputStatus) -> Json:
         "delay": output.delay if output.aligned else None,
         "scores": {metric: asdict(scores) for metric, scores in view.snapshot.scores.get(name, {}).items()},
         "viewer": asdict(viewer) if (viewer := view.viewer(output)) else None,
+        "sound": _sound_json(output),
         "counts": {**counts, "skipped": totals["skipped", name]},
         "events": {kind: totals["events", name, kind] for kind in EVENT_KINDS},
         "active_events": [
@@ -114,3 +116,9 @@ def _output_json(view: ChannelView, output: OutputStatus) -> Json:
         "adjustments": list(output.adjustments),
         "warnings": list(output.warnings),
     }
+
+
+def _sound_json(output: OutputStatus) -> Json | None:
+    if output.sync is None:
+        return None if output.input.silent is None else {"sync_ms": None, "words": "sync is not known yet"}
+    return {"sync_ms": round(1000 * output.sync, 1) + 0.0, "words": sync_words(1000 * output.sync)}

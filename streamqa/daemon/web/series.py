@@ -22,6 +22,7 @@ SERIES = {
     "win_ratio": ("channel output baseline metric", "Share of the same frames on which the output beat the baseline."),
     "aligned": ("channel output", "1 while the output is locked to the reference."),
     "delay_seconds": ("channel output", "A picture's arrival in the output minus its arrival in the reference."),
+    "sound_sync_seconds": ("channel output", "Lip-sync error that the chain added. Positive where the sound is early."),
     "frames_total": ("channel output status", "Output frames by status, and reference frames that were dropped."),
     "frames_skipped_total": ("channel output", "Matched frames left unscored because the machine fell behind."),
     "events_total": ("channel output kind", "Events, counted when they start."),
@@ -36,6 +37,8 @@ SERIES = {
     "input_segments_missing_total": ("channel input", "Segments that could not be had."),
     "input_black": ("channel input", "1 while the input itself is black."),
     "input_still": ("channel input", "1 while the input itself does not move."),
+    "input_loudness_lufs": ("channel input", "Short-term loudness of the input's sound."),
+    "input_silent": ("channel input", "1 while the input itself is silent. Absent without a sound track."),
     "lag_seconds": ("channel", "How far the analysis runs behind the inputs."),
     "overloaded": ("channel", "1 while even decoding cannot keep up."),
     "channel_up": ("channel", "1 while the channel's process runs and reports."),
@@ -107,6 +110,10 @@ def _channel_samples(view: ChannelView) -> Iterator[Sample]:
         yield "input_up", (name,), state.up
         yield "input_black", (name,), state.up and state.black
         yield "input_still", (name,), state.up and state.still
+        if state.loudness is not None:
+            yield "input_loudness_lufs", (name,), state.loudness
+        if state.silent is not None:
+            yield "input_silent", (name,), state.silent
         for counter in INPUT_COUNTERS:
             yield f"input_{counter}_total", (name,), view.totals[f"input_{counter}", name]
     yield from _delivery_samples(view)
@@ -134,6 +141,8 @@ def _output_samples(view: ChannelView, output: OutputStatus) -> Iterator[Sample]
     yield "aligned", (name,), output.aligned
     if output.aligned and output.delay is not None:
         yield "delay_seconds", (name,), output.delay
+    if output.sync is not None:
+        yield "sound_sync_seconds", (name,), output.sync
     for metric, statistics in view.snapshot.scores.get(name, {}).items():
         for stat in ("mean", "min", "p5"):
             yield "score", (name, metric, stat), getattr(statistics, stat)

@@ -107,7 +107,7 @@ class SoundMonitor:
         outputs = []
         for output in status.outputs:
             leader = self._leaders.get(output.name, "")
-            sync = self._outputs[leader].sound.sync if leader else None
+            sync = self._outputs[leader].sound.sync if leader and output.aligned else None
             input = self._with_level(leader, output.input)
             outputs.append(replace(output, input=input, sync=sync, sound=self._summaries.get(leader)))
         return replace(status, reference=self._with_level(REFERENCE, status.reference), outputs=tuple(outputs))

@@ -21,7 +21,15 @@ from streamqa.pipeline.results import Event
 from tests.daemon.running import ROOT, Samples, debian_tool
 from tests.daemon.simulated import Clock, frame, status, two_outputs
 
-VANISHING = ("score", "viewer_score", "score_difference", "win_ratio", "delay_seconds", "lag_seconds")
+VANISHING = (
+    "score",
+    "viewer_score",
+    "score_difference",
+    "win_ratio",
+    "delay_seconds",
+    "lag_seconds",
+    "sound_sync_seconds",
+)
 
 
 class Chain:
@@ -129,6 +137,16 @@ def test_a_channel_that_is_not_running_shows_nothing_stale(chain, fault):
     } == {0}
     (channel,) = chain.overview().as_json(None)["channels"]
     assert (channel["state"], channel["outputs"][0]["scores"], channel["comparisons"]) == ("down", {}, [])
+
+
+def test_sound_has_its_series_and_is_told_in_words(chain):
+    chain.report()
+    samples, (channel,) = chain.scrape(), chain.overview().as_json(None)["channels"]
+    assert samples.value("sound_sync_seconds", output="a") == -0.12
+    assert [samples.value(f"input_{name}", input="a") for name in ("loudness_lufs", "silent")] == [-23, 0]
+    assert channel["outputs"][0]["sound"] == {"sync_ms": -120, "words": "sound is 120 ms late"}
+    chain.report(run=status(loudness=None, silent=None))
+    assert chain.scrape().values("input_silent") == chain.scrape().values("input_loudness_lufs") == []
 
 
 def test_scores_leave_on_time_though_the_next_snapshot_is_late(chain):

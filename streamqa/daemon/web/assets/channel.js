@@ -106,9 +106,15 @@ function tile(channel, input, outputIndex, metric, view, now) {
       h("p.format", format ? format.filter(Boolean).join(" · ") : "–"),
       h("p.source", { title: input.source }, input.source),
       output ? scores(channel, output, metric) : h("p.role", referenceRole(channel)),
+      sound(input, output),
       output && notes(output),
     ),
   );
+}
+
+function sound({ loudness, silent }, output) {
+  const parts = [silent ? "silent" : output?.sound?.words, !silent && loudness !== null && `${loudness.toFixed(1)} LUFS`];
+  return silent !== null && h("p.counts.sound", `Sound: ${parts.filter(Boolean).join(" · ").replace(/^sound is /, "")}`);
 }
 
 function referenceRole({ outputs }) {
