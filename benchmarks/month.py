@@ -117,6 +117,9 @@ def faulty_chain(world: World, frames_between_faults: int, freeze_kind: str) -> 
 
 
 class NoPackets:
+    def sound_track(self, _: str) -> None:
+        return None
+
     def ring(self, _: str) -> PacketRing:
         return PacketRing(1.0)
 

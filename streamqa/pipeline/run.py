@@ -15,8 +15,7 @@ from streamqa.align.events import REFERENCE, Event
 from streamqa.errors import StreamqaError
 from streamqa.media.filter_metrics import refuse_what_cannot_run
 from streamqa.media.packets import PacketRing
-from streamqa.media.sound.ring import SoundRing
-from streamqa.media.sound.tracks import SoundTrack
+from streamqa.media.sound.ring import HeldTrack
 from streamqa.media.source import Source
 from streamqa.metrics.planes import Planes
 from streamqa.metrics.registry import METRICS
@@ -172,7 +171,7 @@ class Pipeline:
         assert isinstance(packets, LivePackets)
         return packets.ring
 
-    def sound_track(self, input_name: str) -> tuple[SoundRing, SoundTrack] | None:
+    def sound_track(self, input_name: str) -> HeldTrack | None:
         return self._sound.track_of(input_name)
 
     def latest_picture(self, input_name: str) -> Planes | None:

@@ -11,6 +11,7 @@ from streamqa.daemon.incidents.store import Evidence
 from streamqa.media import previews
 from streamqa.media.live.clips import write_clip
 from streamqa.media.packets import PacketRing
+from streamqa.media.sound.ring import HeldTrack
 from streamqa.pipeline.results import Pair
 
 PICTURE_SIDE = 1280  # pixels, at most
@@ -19,21 +20,21 @@ log = logging.getLogger("streamqa.daemon")
 
 
 def write_evidence(
-    folder: Path, moment: Moment, rings: dict[str, PacketRing], metric: str, clip_bytes: int
+    folder: Path, moment: Moment, rings: dict[str, tuple[PacketRing, HeldTrack | None]], metric: str, clip_bytes: int
 ) -> Evidence:
     """`rings` are by role, "reference" and "output". A clip of more than `clip_bytes` is left out."""
     evidence: Evidence = {}
     if moment.frame and moment.frame.pair:
         with _optional("pictures"):
             evidence |= _write_pictures(folder, moment.frame.pair, metric)
-    for role, ring in rings.items():
+    for role, (ring, track) in rings.items():
         shift = moment.delay if role == "reference" else 0.0
         packets = ring.between(moment.start - shift - BEFORE_SECONDS, moment.until - shift)
         if packets and (packets[-1].arrival or 0) < moment.start - shift - BEFORE_SECONDS:
             continue  # the input was lost long before
         if sum(packet.size for packet in packets) <= clip_bytes:
             with _optional(f"{role} clip"):
-                if clip := write_clip(packets, moment.start - shift, folder / role):
+                if clip := write_clip(packets, moment.start - shift, folder / role, track):
                     evidence[f"{role}_clip"] = {"file": clip.path.name, "moment": clip.moment}
     return evidence
 

@@ -12,6 +12,7 @@ from streamqa.daemon.incidents.evidence import write_evidence
 from streamqa.daemon.incidents.merging import Merger, Write
 from streamqa.daemon.incidents.store import Incident, IncidentStore, StoreError
 from streamqa.media.packets import PacketRing
+from streamqa.media.sound.ring import HeldTrack
 from streamqa.pipeline.results import REFERENCE, Event, FrameResult
 
 POLL_SECONDS = 0.25
@@ -23,6 +24,8 @@ CLIPS_IN_SIZE_LIMIT = 4  # a larger clip would push out most other incidents, or
 
 class Rings(Protocol):
     def ring(self, input_name: str, /) -> PacketRing: ...
+
+    def sound_track(self, input_name: str, /) -> HeldTrack | None: ...
 
 
 class Recorder:
@@ -104,7 +107,10 @@ class Recorder:
             del self._unsaved[next(iter(self._unsaved))]
         if write.moment:
             output = self._first_output if incident.input == REFERENCE else incident.input
-            rings = {"reference": self._pipeline.ring(REFERENCE), "output": self._pipeline.ring(output)}
+            roles = {"reference": REFERENCE, "output": output}
+            rings = {
+                role: (self._pipeline.ring(name), self._pipeline.sound_track(name)) for role, name in roles.items()
+            }
             clip_bytes = self._storage.max_bytes // CLIPS_IN_SIZE_LIMIT
             evidence = partial(
                 write_evidence, moment=write.moment, rings=rings, metric=self._metric, clip_bytes=clip_bytes

@@ -1,4 +1,4 @@
-"""Turns packets from a ring into a playable clip, without encoding."""
+"""Turns packets from a ring into a playable clip, without encoding its pictures."""
 
 import io
 from contextlib import suppress
@@ -10,7 +10,9 @@ from typing import Any
 
 import av
 
+from streamqa.media.live.clip_sound import ClipSound, clip_sound
 from streamqa.media.packets import StoredPacket, StreamFormat
+from streamqa.media.sound.ring import HeldTrack
 
 _TIME_BASE = Fraction(1, 90000)
 _LONGEST_STEP_SECONDS = 10
@@ -26,7 +28,7 @@ class Clip:
     moment: float  # seconds into the clip
 
 
-def write_clip(packets: list[StoredPacket], moment: float, stem: Path) -> Clip | None:
+def write_clip(packets: list[StoredPacket], moment: float, stem: Path, track: HeldTrack | None = None) -> Clip | None:
     """Write MP4, or Matroska for a codec that MP4 does not hold. None if no picture can be had from the packets.
 
     Where the codec changes among them, the clip holds the part that was arriving at `moment`.
@@ -36,12 +38,21 @@ def write_clip(packets: list[StoredPacket], moment: float, stem: Path) -> Clip |
         return None
     format, times = packets[0].format, _decode_times(packets)
     path = stem.with_suffix(".mp4" if format.codec in _MP4_CODECS else ".mkv")
+    sound = _sound(track, packets, times) if track else None
     with av.open(f"file:{path}", "w") as output:
         stream = _add_stream(output, format, picture)
-        for stored, time in zip(packets, times, strict=True):
-            output.mux(_timed_copy(stored, time, stream))
+        coded = [_timed_copy(stored, time, stream) for stored, time in zip(packets, times, strict=True)]
+        coded += sound.packets(sound.add_stream(output)) if sound else []
+        output.mux(sorted(coded, key=lambda packet: (packet.dts or 0) * (packet.time_base or 0)))
     at_moment = (time for stored, time in zip(packets, times, strict=True) if (stored.arrival or 0) >= moment)
     return Clip(path, round(float(next(at_moment, times[-1])), 3))
+
+
+def _sound(track: HeldTrack, packets: list[StoredPacket], times: list[Fraction]) -> ClipSound | None:
+    shown = [(float(time + _wait(stored)), stored) for stored, time in zip(packets, times, strict=True)]
+    with suppress(av.FFmpegError, ValueError):  # the pictures are worth having without it
+        return clip_sound(track, shown, max(time for time, _ in shown) + float(_interval(packets[-1].format)))
+    return None
 
 
 def _playable(packets: list[StoredPacket], moment: float) -> list[StoredPacket]:
@@ -113,13 +124,18 @@ def _interval(format: StreamFormat) -> Fraction:
     return max(1 / Fraction(format.rate or 25), Fraction(1, 1000))
 
 
+def _wait(stored: StoredPacket) -> Fraction:
+    """From its decoding until it is shown."""
+    if stored.pts is None or stored.dts is None:
+        return Fraction(0)
+    wait = (stored.pts - stored.dts) * stored.format.time_base
+    return wait if 0 <= wait <= _LONGEST_REORDERING_SECONDS else Fraction(0)
+
+
 def _timed_copy(stored: StoredPacket, time: Fraction, stream: Any) -> av.Packet:
-    wait = Fraction(0)
-    if stored.pts is not None and stored.dts is not None:
-        wait = (stored.pts - stored.dts) * stored.format.time_base
     packet = av.Packet(bytes(stored.coded))
     packet.dts = int(time / _TIME_BASE)
-    packet.pts = int((time + (wait if 0 <= wait <= _LONGEST_REORDERING_SECONDS else 0)) / _TIME_BASE)
+    packet.pts = int((time + _wait(stored)) / _TIME_BASE)
     packet.duration = int(_interval(stored.format) / _TIME_BASE)
     packet.time_base, packet.is_keyframe, packet.stream = _TIME_BASE, stored.keyframe, stream
     return packet

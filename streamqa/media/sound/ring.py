@@ -15,7 +15,7 @@ import av
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
-from streamqa.media.sound.tracks import SoundStream, sound_streams
+from streamqa.media.sound.tracks import SoundStream, SoundTrack, sound_streams
 
 WRAP_SECONDS = 2**33 / 90000  # MPEG's clock starts again after 26.5 hours
 MAX_RING_BYTES = 128 << 20
@@ -210,3 +210,6 @@ class SoundRing:
             # A reader may still hold an emptied stretch, and ask for its end.
             stretch.packets = stretch.packets[old:] or stretch.packets[-1:]
         self._stretches = [stretch for stretch in self._stretches if stretch.packets[-1].position >= position]
+
+
+HeldTrack = tuple[SoundRing, SoundTrack]

@@ -5,7 +5,7 @@ import time
 
 from streamqa.media.sound.reader import TrackReader
 from streamqa.media.sound.ring import SoundRing
-from streamqa.media.sound.tracks import SoundTrack, tracks_of
+from streamqa.media.sound.tracks import SoundTrack
 from streamqa.sound.block import RATE
 from streamqa.sound.loudness import ABSOLUTE_GATE_LUFS
 
@@ -26,12 +26,11 @@ class InputLevel:
         self._heard_at = -math.inf
 
     def update(self, track: SoundTrack | None, video_arrival: float | None) -> None:
-        """`track` is the one being compared, if any. `video_arrival` is the newest picture's, or None if it is down."""
-        tracks, now = tracks_of(self._ring.streams or [], self._ring.wanted), time.monotonic()
-        if not tracks or video_arrival is None:
+        """`video_arrival` is the newest picture's, or None if it is down."""
+        now = time.monotonic()
+        if track is None or video_arrival is None:
             self.loudness = self.silent = self._reader = None
             return
-        track = track if track in tracks else tracks[0]
         if self._reader is None or self._reader.track != track:
             self._reader, self._heard_at = TrackReader(self._ring, track, RATE), now
             self._reader.start_metering(true_peak=False)

@@ -11,8 +11,8 @@ from dataclasses import replace
 
 from streamqa.align.decision import Decision
 from streamqa.align.events import REFERENCE, Event
-from streamqa.media.sound.ring import SoundRing
-from streamqa.media.sound.tracks import SoundTrack
+from streamqa.media.sound.ring import HeldTrack, SoundRing
+from streamqa.media.sound.tracks import tracks_of
 from streamqa.pipeline.heartbeat import WAIT_SECONDS
 from streamqa.pipeline.inputs.opening import Input
 from streamqa.pipeline.inputs.packet_supply import LivePackets
@@ -112,13 +112,14 @@ class SoundMonitor:
             outputs.append(replace(output, input=input, sync=sync, sound=self._summaries.get(leader)))
         return replace(status, reference=self._with_level(REFERENCE, status.reference), outputs=tuple(outputs))
 
-    def track_of(self, input_name: str) -> tuple[SoundRing, SoundTrack] | None:
-        """The sound that is being compared."""
+    def track_of(self, input_name: str) -> HeldTrack | None:
+        """The sound that is being compared, or else that which a player would take."""
         is_output = input_name != REFERENCE
         outputs = [self._outputs.get(self._leaders.get(input_name, ""))] if is_output else self._outputs.values()
-        for output in outputs:
-            if output and (track := output.sound.tracks[is_output]):
-                return output.sound.rings[is_output], track
+        for output in filter(None, outputs):
+            ring, compared = output.sound.rings[is_output], output.sound.tracks[is_output]
+            if tracks := tracks_of(ring.streams or [], ring.wanted):
+                return ring, next((track for track in tracks if track == compared), tracks[0])
         return None
 
     def _add_outputs(self, inputs: list[Input], pairers: list[OutputPairer]) -> None:
@@ -190,8 +191,8 @@ class SoundMonitor:
         if now - self._levels_at >= _LEVEL_SECONDS:
             self._levels_at = now
             for name, (level, packets) in self._levels.items():
-                compared, newest = self.track_of(name), packets.ring.newest()
-                level.update(compared[1] if compared else None, newest.arrival if newest and packets.up else None)
+                held, newest = self.track_of(name), packets.ring.newest()
+                level.update(held[1] if held else None, newest.arrival if newest and packets.up else None)
 
     def _forget_what_has_passed(self) -> None:
         positions: dict[SoundRing, float] = {}

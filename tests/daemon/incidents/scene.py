@@ -51,6 +51,9 @@ class Scene:
     def ring(self, name):
         return self._rings[name]
 
+    def sound_track(self, name):
+        return None
+
     def play(self, seconds, status="matched", ssim=0.98):
         for _ in range(round(seconds * RATE)):
             for name, ring in self._rings.items():

@@ -113,12 +113,13 @@ function scoreTable(scores) {
   );
 }
 
-/** Start every clip the same time before the event. */
+/** Start every clip the same time before the event. Only the last, the output's, is heard. */
 export function playInStep(dialog) {
   const videos = [...dialog.querySelectorAll("video")];
   const leadIn = Math.min(LEAD_IN_SECONDS, ...videos.map((video) => Number(video.dataset.moment)));
   for (const video of videos) {
     video.currentTime = video.dataset.moment - leadIn;
+    video.muted = video !== videos.at(-1);
     video.play().catch(() => {}); // the error listener has its say
   }
 }
