@@ -13,7 +13,9 @@ from streamqa.media.web.segments import Download, Listing, Loss, Segment
 from streamqa.media.web.stream import SegmentedStream
 
 # A server must publish every 1.5 target durations (RFC 8216, 6.2.1), and the next reload may be half of one later.
-SILENCE_TARGETS, LEAST_SILENCE_SECONDS = 2.5, 3.0
+# A segment may be seen a whole one after it was published, so a stall shows within three.
+SILENCE_TARGETS, LEAST_SILENCE_SECONDS = 2.0, 3.0
+_ANSWER_SECONDS = 0.25  # for the last of those reloads to be answered
 LATE_TARGETS, LEAST_LATE_SECONDS = 1.5, 5.0  # how long a listed segment is asked for
 BACKLOG_TARGETS, LEAST_BACKLOG_SECONDS = 4.0, 20.0  # further behind than this, the stream is joined anew
 _FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.25, 1.5
@@ -97,7 +99,7 @@ class LiveDownloads:
     @property
     def silence_seconds(self) -> float:
         """How long video may stay away before the input is down."""
-        return max(SILENCE_TARGETS * self._listing.target_seconds, LEAST_SILENCE_SECONDS)
+        return max(SILENCE_TARGETS * self._listing.target_seconds + _ANSWER_SECONDS, LEAST_SILENCE_SECONDS)
 
     @property
     def problem(self) -> str:
