@@ -71,7 +71,7 @@ def test_counters_exist_before_anything_has_happened(chain):
 
 
 def test_every_series_is_served_documented_and_well_formed(chain):
-    chain.report(frame("a", 0), frame("b", 0))
+    chain.report(frame("a", 0), frame("b", 0), run=status(is_web=True))
     text, page = chain.scrape().text, (ROOT / "docs/series.md").read_text()
     assert [name for name in SERIES if f"# TYPE streamqa_{name} " not in text or f"`{name}`" not in page] == []
     done = subprocess.run([debian_tool("promtool"), "check", "metrics"], input=text, text=True, capture_output=True)
