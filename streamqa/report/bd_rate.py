@@ -19,7 +19,7 @@ def bd_rate(curves: dict[str, Sequence[Point]]) -> tuple[float | None, str]:
         if len(points) < LEAST_POINTS:
             return None, f"too few points: {name} has {len(points)}, and it takes {LEAST_POINTS}"
         if not (np.diff(sorted(points), axis=0) > 0).all():
-            return None, f"{name} is not monotonic: its quality does not rise with each step in bitrate"
+            return None, f"{name} is not monotonic, as a rung costs more and scores no better"
     sides = [np.array(sorted(points)).T for points in curves.values()]
     lows, highs = ([qualities[end] for _, qualities in sides] for end in (0, -1))
     low, high = max(lows), min(highs)

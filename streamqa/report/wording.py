@@ -14,6 +14,8 @@ from streamqa.text.times import format_time
 from streamqa.viewer.displays import display_of
 from streamqa.viewer.score import VIEWER, ViewerScore
 
+Tone = Literal["plain", "heading", "faint", "good", "doubt", "bad"]
+
 
 def decimals(metric: str) -> int:
     return 1 if metric == VIEWER else METRICS[metric].decimals
@@ -50,8 +52,12 @@ def frame_counts(output: OutputReport) -> str:
     text = f"{count(len(output.frames), 'frame')}: {statuses}" if statuses else "no frames"
     if output.counts["dropped"]:
         text += f"; {output.counts['dropped']:,} dropped"
-    scored = max((np.count_nonzero(~np.isnan(output.frames.scores(name))) for name in output.summary), default=0)
+    scored = scored_frames(output)
     return text if scored == output.counts["matched"] else f"{text}; {scored:,} scored"
+
+
+def scored_frames(output: OutputReport) -> int:
+    return max((int(np.isfinite(output.frames.scores(name)).sum()) for name in output.summary), default=0)
 
 
 def tail_stats(metric: str) -> tuple[str, str]:
@@ -74,7 +80,7 @@ def event_extent(event: EventReport) -> str:
     return ", ".join(filter(None, [frames, seconds, where, event.detail]))
 
 
-def event_tone(event: EventReport) -> Literal["doubt", "plain"]:
+def event_tone(event: EventReport) -> Tone:
     return "doubt" if event_kind(event.kind).is_fault else "plain"
 
 
@@ -91,7 +97,7 @@ def viewer_figures(viewer: ViewerScore) -> str:
     return f"{score(VIEWER, viewer.score)}{margin} out of 100{f' on {display.description}' if display else ''}"
 
 
-def viewer_tone(viewer: ViewerScore) -> Literal["plain", "good", "doubt", "bad"]:
+def viewer_tone(viewer: ViewerScore) -> Tone:
     if viewer.reading is None:
         return "plain"
     return "bad" if viewer.reading == "poor" else "doubt" if viewer.reading == "fair" else "good"

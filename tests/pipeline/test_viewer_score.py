@@ -59,7 +59,7 @@ def test_lost_resolution_is_not_called_good(tmp_path):
     )
     assert (done.returncode, done.stderr) == (1, "")
     assert "passed     small: fsim" in done.stdout
-    assert "viewer   fair: " in done.stdout
+    assert "small looks fair" in done.stdout
     assert "good" not in done.stdout
 
 

@@ -1,21 +1,18 @@
-"""The summary that fits one screen."""
+"""The summary that fits one screen. It opens with what is wrong, or else with the verdict."""
 
 import textwrap
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from streamqa.metrics.registry import METRICS
-from streamqa.report import wording
-from streamqa.report.model import Comparison, Curve, OutputReport, ReportData
+from streamqa.report import headlines, wording
+from streamqa.report.model import Comparison, Curve, GateResult, OutputReport, ReportData
 from streamqa.report.statistics import worst_per_slot
 from streamqa.text.times import format_time
 from streamqa.viewer.score import VIEWER
-
-Tone = Literal["plain", "heading", "faint", "good", "doubt", "bad"]
 
 _BLOCKS, _ASCII_BLOCKS = "▁▂▃▄▅▆▇█", "_.:-=+*#"
 _ASCII_STAND_INS = str.maketrans(
@@ -29,7 +26,7 @@ _LABEL_WIDTH = 11
 @dataclass(frozen=True)
 class Line:
     text: str
-    tone: Tone = "plain"
+    tone: wording.Tone = "plain"
 
 
 def summary_lines(report: ReportData, width: int = 80, encoding: str = "utf-8") -> list[Line]:
@@ -54,48 +51,74 @@ def _wrap(text: str, width: int) -> list[str]:
 
 
 def _sections(report: ReportData, width: int, blocks: str) -> Iterator[Line]:
-    yield Line(f"reference\t{report.reference.source} ({wording.input_format(report.reference)})")
-    for output in report.outputs:
-        yield Line("")
-        yield from _output(output, width, blocks, most_events=max(1, _MOST_EVENTS // len(report.outputs)))
-    for output, comparisons in wording.comparisons_by_output(report):
-        yield Line("")
-        yield from _comparisons(report, output, comparisons)
-    for curve in report.curves:
-        yield Line("")
-        yield from _curve(report, curve)
-    if len(report.unscored_outputs) < len(report.outputs):
-        yield Line("")
-        yield Line(f"\t{wording.how_to_read(report)}", "faint")
-    if report.gates or not report.complete:
-        yield Line("")
-    for gate in report.gates:
-        text = f"{gate.output}: {gate.detail}"
-        yield Line(f"passed\t{text}", "good") if gate.passed else Line(f"FAILED\t{text} ({gate.gate})", "bad")
+    has_several = len(report.outputs) > 1
+    sections = [
+        _opening(report),
+        *(_output(output, width, blocks, max(1, _MOST_EVENTS // len(report.outputs))) for output in report.outputs),
+        *(_comparisons(report, output, rows) for output, rows in wording.comparisons_by_output(report)),
+        *(_curve(report, curve) for curve in report.curves),
+    ]
+    for lines in filter(None, map(list, sections)):
+        yield from lines
+        if has_several:
+            yield Line("")
+    yield Line(f"reference\t{report.reference.source} ({wording.input_format(report.reference)})", "faint")
+    # With several outputs, the opening may have scrolled out of sight.
+    yield from (_gate(gate) for gate in report.gates if gate.passed or has_several)
+
+
+def _opening(report: ReportData) -> Iterator[Line]:
     if not report.complete:
         yield Line("stopped\tThe run was interrupted: this covers only what was measured until then.", "doubt")
+    if len(report.outputs) > 1:
+        faulty = [headlines.output_headline(output) for output in report.outputs if headlines.is_faulty(output)]
+        yield from (Line(f"\t{each.text}", each.tone) for each in faulty)
+    yield from (_gate(gate) for gate in report.gates if not gate.passed)
+    yield from (Line(f"\t{each.text}", each.tone) for each in headlines.conclusions(report))
+
+
+def _gate(gate: GateResult) -> Line:
+    text = f"{gate.output}: {gate.detail}"
+    return Line(f"passed\t{text}", "good") if gate.passed else Line(f"FAILED\t{text} ({gate.gate})", "bad")
 
 
 def _output(output: OutputReport, width: int, blocks: str, most_events: int) -> Iterator[Line]:
-    yield Line(f"\t{output.name}: {output.source} ({wording.input_format(output)})", "heading")
-    yield Line(f"  \t{wording.frame_counts(output)}")
-    if output.summary and output.viewer:
-        word = f"{output.viewer.reading}: " if output.viewer.reading else ""
-        yield Line(f"  viewer\t{word}{wording.viewer_figures(output.viewer)}", wording.viewer_tone(output.viewer))
+    headline, viewer = headlines.output_headline(output), output.viewer if output.summary else None
+    headline_has_word = viewer and viewer.reading and not headlines.is_faulty(output)
+    figures = f": {wording.viewer_figures(viewer)}" if viewer and headline_has_word else ""
+    yield Line(f"\t{headline.text}{figures}", "heading" if headline.tone == "plain" else headline.tone)
+    yield from _events(output, most_events)
+    yield from (Line(f"  warning\t{text}", "doubt") for text in output.warnings)
+    if viewer and not headline_has_word:
+        word = f"{viewer.reading}: " if viewer.reading else ""
+        yield Line(f"  viewer\t{word}{wording.viewer_figures(viewer)}", wording.viewer_tone(viewer))
+    if not _is_wholly_scored(output):
+        yield Line(f"  \t{wording.frame_counts(output)}")
     if output.summary:
         yield from _scores(output, width, blocks)
-    for event in output.events[: most_events if len(output.events) > most_events + 1 else None]:
-        yield Line(f"  event\t{wording.event_line(event)}", wording.event_tone(event))
-    if len(output.events) > most_events + 1:
-        kinds = Counter(event.kind for event in output.events[most_events:])
-        yield Line(f"  events\t{kinds.total():,} more: " + ", ".join(f"{n:,} {k}" for k, n in kinds.items()), "doubt")
     yield from (Line(f"  adjusted\t{text}") for text in output.adjustments)
-    yield from (Line(f"  warning\t{text}", "doubt") for text in output.warnings)
+    yield Line(f"  source\t{output.source} ({wording.input_format(output)})", "faint")
+
+
+def _is_wholly_scored(output: OutputReport) -> bool:
+    return 0 < wording.scored_frames(output) == len(output.frames) and not output.counts["dropped"]
+
+
+def _events(output: OutputReport, most: int) -> Iterator[Line]:
+    """The worst, in the order of time, and a count of the rest."""
+    ranked = headlines.worst_first(output.events)
+    shown = ranked[:most] if len(ranked) > most + 1 else ranked
+    for event in sorted(shown, key=lambda event: (event.time, event.frame)):
+        yield Line(f"  event\t{wording.event_line(event)}", wording.event_tone(event))
+    if kinds := Counter(event.kind for event in ranked[len(shown) :]):
+        yield Line(f"  events\t{kinds.total():,} more: " + ", ".join(f"{n:,} {k}" for k, n in kinds.items()), "doubt")
 
 
 def _scores(output: OutputReport, width: int, blocks: str) -> Iterator[Line]:
     tails = "/".join(dict.fromkeys(wording.tail_stats(metric)[0] for metric in output.summary))
-    rows = [["", "mean", tails, "worst", "at", "frame"]]
+    rows = [
+        [f"{len(output.frames):,} matched" if _is_wholly_scored(output) else "", "mean", tails, "worst", "at", "frame"]
+    ]
     for metric, summary in output.summary.items():
         mean, tail, worst = (wording.score(metric, summary[stat]) for stat in ("mean", *wording.tail_stats(metric)))
         frame, time = wording.worst_frame(output, metric)
@@ -124,8 +147,7 @@ def sparkline(scores: np.ndarray, metric: str, length: int, blocks: str = _BLOCK
 
 def _comparisons(report: ReportData, output: OutputReport, comparisons: list[Comparison]) -> Iterator[Line]:
     yield Line(f"\t{output.name} against {report.outputs[0].name}", "heading")
-    if verdict := wording.verdict_on(report, output):
-        yield Line(f"  verdict\t{verdict.sentence}", "doubt" if verdict.too_short else "plain")
+    verdict = wording.verdict_on(report, output)
     yield Line(f"  \t{wording.comparison_basis(report, output, comparisons)}")
     rows = [["", "verdict", "difference", "95% interval", "frames won"]]
     if verdict and verdict.metric == VIEWER and verdict.difference is not None:
@@ -148,9 +170,6 @@ def _curve(report: ReportData, curve: Curve) -> Iterator[Line]:
         rows.append([rung.output, wording.bitrate(rung.bitrate), quality, "on it" if rung.on_hull else "under it"])
     header, *lines = _table(rows, "<>><")
     yield from (Line(header, "faint"), *map(Line, lines))
-    yield from (Line(f"  wasteful\t{text}", "doubt") for text in wording.wasteful_rungs(curve))
-    if sentence := wording.bd_sentence(report, curve):
-        yield Line(f"  verdict\t{sentence}")
     rates = [row for row in report.bd_rates if row.group == curve.group]
     if any(row.percent is not None for row in rates):
         yield Line("  BD-rate\t" + ", ".join(f"{row.metric} {wording.bd_percent(row)}" for row in rates))

@@ -51,3 +51,31 @@ def test_a_comparison_states_the_bitrates_and_what_was_missed():
     text = " ".join(" ".join(shown(report)).split())
     assert "at 1.00 Mb/s against 1.00 Mb/s (+0%). b missed 10 frames that a showed." in text
     assert "fsim better +0.0500" in text
+
+
+def test_a_healthy_output_takes_a_few_lines_and_begins_with_its_word():
+    lines = shown(report_of(frames("out", [0.99] * 250), viewers={"out": [82] * 250}))
+    assert lines[0] == "out looks good, with no faults: 82.0 ± 0.5 out of 100 on a 1080p TV"
+    assert (lines[1].split()[:2], len(lines)) == (["250", "matched"], 5)
+
+
+def test_a_warning_is_named_in_the_first_line_and_follows_it():
+    lines = shown(report_of(frames("out", [0.99] * 9), notes=("take care",)))
+    assert lines[:2] == ["out has no faults but 1 warning", "  warning  take care"]
+
+
+def test_a_faulty_output_leads_with_its_worst_faults_however_many_came_before():
+    drops = [event("out", "drop", frame) for frame in range(30)]
+    items = [*frames("out", [0.99] * 250), *drops, event("out", "break", 50, 99), event("out", "freeze", 200, 20)]
+    lines = shown(report_of(items, viewers={"out": [95] * 250}))
+    assert lines[0] == "out has 31 faults: freeze at 0:08.00 for 0.8 s, drop at 0:00.00 and 29 more"
+    assert lines[4].startswith("  event    freeze at 0:08.00 (frame 200)")
+
+
+def test_several_outputs_open_with_faults_then_failed_gates_then_the_verdict():
+    items = [*frames("a", [0.9] * 250), *frames("b", [0.95] * 250), event("b", "black", 25, 25)]
+    assert shown(report_of(items, ("a", "b"), fail_under="fsim=0.92"))[:3] == [
+        "b has 1 fault: black at 0:01.00 for 1.0 s",
+        "FAILED     a: fsim mean 0.9000 is under 0.92 (--fail-under fsim.mean=0.92)",
+        "b is better than a in fsim at the same bitrate.",
+    ]

@@ -10,13 +10,11 @@ from markupsafe import Markup
 
 from streamqa.media.previews import HEAT_COLOURS
 from streamqa.metrics.registry import METRICS
-from streamqa.pipeline.event_kinds import event_kind
-from streamqa.report import wording
+from streamqa.report import headlines, wording
 from streamqa.report.formats.html.distribution import histogram
 from streamqa.report.formats.html.ladder_chart import ladder_chart
 from streamqa.report.formats.html.timeline import event_spans, timeline_data, to_axis
 from streamqa.report.model import ReportData
-from streamqa.text.plurals import count
 from streamqa.text.times import format_time
 
 _MOST_EVENT_ROWS = 300
@@ -31,11 +29,13 @@ def write_html(report: ReportData, stream: TextIO) -> None:
         lstrip_blocks=True,
     )
     environment.filters.update(time=format_time, jpeg=_jpeg_url)
-    environment.globals.update(asset=asset, wording=wording, METRICS=METRICS, HEAT_COLOURS=HEAT_COLOURS)
+    environment.globals.update(
+        asset=asset, headlines=headlines, wording=wording, METRICS=METRICS, HEAT_COLOURS=HEAT_COLOURS
+    )
     timeline = timeline_data(report)
     page = environment.get_template("report.html").generate(
         report=report,
-        verdict=_verdict(report),
+        headline=headlines.run_headline(report),
         timeline=timeline,
         ladder_chart=ladder_chart(report.curves),
         histograms=[drawn for metric in report.metrics if timeline and (drawn := histogram(report, metric))],
@@ -53,25 +53,3 @@ def asset(name: str) -> Markup:
 
 def _jpeg_url(jpeg: bytes) -> Markup:
     return Markup(f"data:image/jpeg;base64,{base64.b64encode(jpeg).decode()}")
-
-
-def _verdict(report: ReportData) -> tuple[str, str]:
-    """A tone and the headline."""
-    failed = sum(not gate.passed for gate in report.gates)
-    kinds = [event_kind(event.kind) for output in report.outputs for event in output.events]
-    events = sum(kind.is_fault for kind in kinds)
-    warnings = sum(len(output.warnings) for output in report.outputs)
-    if not report.complete:
-        return "doubt", "Interrupted: only part was measured"
-    if failed:
-        return "bad", f"Failed {failed} of {count(len(report.gates), 'gate')}"
-    if report.unscored_outputs:
-        return "bad", f"{count(len(report.unscored_outputs), 'output')} could not be scored"
-    if report.gates:
-        return "good", f"Passed {'every' if len(report.gates) > 1 else 'the'} gate"
-    found = " and ".join(count(n, noun) for n, noun in ((events, "event"), (warnings, "warning")) if n)
-    return (
-        ("doubt", f"Measured, with {found}")
-        if found
-        else ("plain", f"Measured, with no {'faults' if kinds else 'events'}")
-    )
