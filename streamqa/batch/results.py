@@ -21,6 +21,7 @@ from streamqa.report.wording import tail_stats
 EXIT_STATUSES = {"ok": 0, "failed": 1, "error": 2, "pending": 2}
 COUNTS = (*STATUSES, "dropped")
 VIEWER_COLUMNS = {"viewer": "score", "viewer_margin": "margin", "viewer_reading": "reading"}
+SOUND_COLUMNS = ("sync_ms", "loudness", "reference_loudness", "true_peak")
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,9 @@ class ResultFolder:
         columns = ["name", "status", "cause", "reference", "output", "report", *scores, *COUNTS]
         with write_whole(self.summary_path) as stream:
             table = csv.DictWriter(
-                stream, [*columns, "events", "bitrate", "warnings", *VIEWER_COLUMNS], lineterminator="\n"
+                stream,
+                [*columns, "events", "bitrate", "warnings", *VIEWER_COLUMNS, *SOUND_COLUMNS],
+                lineterminator="\n",
             )
             table.writeheader()
             for result in results:
@@ -104,6 +107,7 @@ class ResultFolder:
             "bitrate": output["bitrate"],
             "warnings": "; ".join(output["warnings"]),
             **{column: (output.get("viewer") or {}).get(key) for column, key in VIEWER_COLUMNS.items()},
+            **{column: (output.get("sound") or {}).get(column) for column in SOUND_COLUMNS},
         }
         failures = [f"{gate['detail']} ({gate['gate']})" for gate in report["gates"] if not gate["passed"]]
         return Result(pair, "failed" if failures else "ok", "; ".join(failures), cells, reused)

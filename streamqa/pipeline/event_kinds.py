@@ -38,6 +38,7 @@ _KINDS = (
     EventKind("loudness", "Loudness", 15, logged="start and end"),
 )
 EVENT_KINDS = {kind.name: kind for kind in _KINDS}
+SOUND_KINDS = ("lip_sync", "silence", "sound_mismatch", "loudness")
 
 
 def event_kind(name: str) -> EventKind:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from streamqa.errors import StreamqaError
 from streamqa.metrics.registry import METRICS, resolve_metrics
-from streamqa.pipeline.event_kinds import EVENT_KINDS
+from streamqa.pipeline.event_kinds import EVENT_KINDS, SOUND_KINDS
 from streamqa.report.model import GateResult, OutputReport
 from streamqa.report.statistics import STATS
 from streamqa.report.wording import score_beside_limit
@@ -77,8 +77,14 @@ class EventGate:
         if not output.summary:
             return GateResult(str(self), output.name, False, None, _NOTHING_SCORED)
         if self.names[0] in EVENT_KINDS:
-            return GateResult(str(self), output.name, True, 0, f"no {' or '.join(self.names)} event")
+            detail = f"no {' or '.join(self.names)} event{self._unmeasured(output)}"
+            return GateResult(str(self), output.name, True, 0, detail)
         return GateResult(str(self), output.name, True, 0, "no event of those kinds" if output.events else "no event")
+
+    def _unmeasured(self, output: OutputReport) -> str:
+        if output.sound is None:
+            return ", but no sound was measured" if set(self.names) & set(SOUND_KINDS) else ""
+        return ", but sync could not be measured" if "lip_sync" in self.names and output.sound.sync_ms is None else ""
 
 
 Gate = ScoreGate | ViewerGate | EventGate

@@ -5,7 +5,6 @@ import numpy as np
 from tests.support.footage import ffmpeg
 
 RATE = 48000
-SOUND_KINDS = ("lip_sync", "silence", "sound_mismatch", "loudness")
 
 
 def voice(seconds, seed, rate=RATE, pauses=True):

@@ -16,6 +16,7 @@ from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.cpus import usable_cpus
 from streamqa.report import wording
 from streamqa.text.plurals import count
+from streamqa.text.sync import sync_words
 
 _STATUS_WORDS = {"ok": "ok", "failed": "failed a gate", "error": "could not be measured", "pending": "not yet scored"}
 
@@ -62,6 +63,7 @@ def _describe(result: Result, metric: str) -> str:
     parts = [
         result.cells.get("viewer_reading") and f"{result.cells['viewer_reading']}, {result.cells['viewer']:.1f}",
         mean is not None and f"{metric} {wording.score(metric, mean)}",
+        (sync_ms := result.cells.get("sync_ms")) is not None and sync_words(sync_ms),
         result.cause or result.cells["events"],
         result.cells.get("warnings") and f"warning: {result.cells['warnings']}",
     ]

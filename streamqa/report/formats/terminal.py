@@ -10,6 +10,7 @@ import numpy as np
 from streamqa.metrics.registry import METRICS
 from streamqa.report import headlines, wording
 from streamqa.report.model import Comparison, Curve, GateResult, OutputReport, ReportData
+from streamqa.report.sound_wording import sound_rows
 from streamqa.report.statistics import worst_per_slot
 from streamqa.text.times import format_time
 from streamqa.viewer.score import VIEWER
@@ -96,6 +97,7 @@ def _output(output: OutputReport, width: int, blocks: str, most_events: int) -> 
         yield Line(f"  \t{wording.frame_counts(output)}")
     if output.summary:
         yield from _scores(output, width, blocks)
+    yield from (Line(f"  {label}\t{text}") for label, text in sound_rows(output.sound))
     yield from (Line(f"  adjusted\t{text}") for text in output.adjustments)
     yield Line(f"  source\t{output.source} ({wording.input_format(output)})", "faint")
 

@@ -1,7 +1,7 @@
 import pytest
 
 import streamqa
-from tests.support.sound import SOUND_KINDS
+from streamqa.pipeline.event_kinds import SOUND_KINDS
 
 QUICK = {"metrics": ["psnr"], "every": 1000, "workers": 1, "display": "none"}
 

@@ -43,7 +43,7 @@ class Timeline {
     this.marks.sort((one, other) => one.start - other.start);
     const times = unpack(data.times, Float64Array);
     this.whole = this.view = { min: times[0], max: times.at(-1) };
-    for (const chart of [...data.charts, data.bitrate].filter(Boolean)) {
+    for (const chart of [...data.charts, data.bitrate, ...data.sound].filter(Boolean)) {
       const lines = chart.lines.map((line) => unpack(line, Float32Array));
       const own = chart.times ? unpack(chart.times, Float64Array) : times;
       const plot = new uPlot(this.options(chart, lines.map(besideBreaks), !this.plots.length), [own, ...lines], box);
@@ -70,13 +70,14 @@ class Timeline {
   options(chart, dots, isFirst) {
     const line = { stroke: () => colour("line"), width: 1 };
     const axis = { stroke: () => colour("faint"), font: "12px system-ui, sans-serif", grid: line, ticks: { show: false } };
-    const series = this.data.outputs.map((label, index) => ({
-      label,
-      stroke: () => seriesColour(index),
+    const lineColour = (index) => (index < this.data.outputs.length ? seriesColour(index) : colour("faint"));
+    const series = chart.lines.map((_, index) => ({
+      label: this.data.outputs[index] ?? "reference",
+      stroke: () => lineColour(index),
       fill: null,
       width: 1.5,
       dash: index >= 6 ? [4, 3] : undefined,
-      points: { size: 4, space: 9, fill: () => seriesColour(index), filter: (_, __, all) => (all ? null : dots[index]) },
+      points: { size: 4, space: 9, fill: () => lineColour(index), filter: (_, __, all) => (all ? null : dots[index]) },
       value: (_, value) => value?.toFixed(chart.decimals) ?? "",
     }));
     const tickLabels = (_, ticks, __, ___, step) => ticks.map((tick) => clock(tick, step >= 1 ? 0 : step >= 0.1 ? 1 : 2));
@@ -91,7 +92,7 @@ class Timeline {
         { ...axis, size: 26, space: 80, incrs: Timeline.TICK_SECONDS, values: tickLabels },
         { ...axis, size: 56, space: 26, values: (_, ticks) => ticks.map((tick) => +tick.toFixed(6)) },
       ],
-      legend: { markers: { width: 0, fill: (_, index) => seriesColour(index - 1) } },
+      legend: { markers: { width: 0, fill: (_, index) => lineColour(index - 1) } },
       cursor: {
         y: false,
         sync: { key: "timeline" },
@@ -99,7 +100,10 @@ class Timeline {
         bind: { dblclick: () => null },
         dataIdx: (plot, line, nearest) => (line ? this.nearestScore(plot.data[line], nearest) : nearest),
       },
-      hooks: { drawAxes: [(plot) => this.drawEvents(plot, isFirst)], setSelect: [(plot) => this.showSelection(plot)] },
+      hooks: {
+        drawAxes: [(plot) => this.drawEvents(plot, isFirst), (plot) => this.drawLimits(plot, chart.limits ?? [])],
+        setSelect: [(plot) => this.showSelection(plot)],
+      },
     };
   }
 
@@ -109,8 +113,23 @@ class Timeline {
 
   scoreRange(chart, low, high) {
     if (low == null || !Number.isFinite(low)) return [0, 1];
+    [low, high] = [Math.min(low, ...(chart.limits ?? [])), Math.max(high, ...(chart.limits ?? []))];
     const margin = Math.max((high - low) * 0.08, 2 * 10 ** -chart.decimals);
     return [chart.fromZero ? 0 : low - margin, high + margin];
+  }
+
+  drawLimits(plot, limits) {
+    const { ctx, bbox } = plot;
+    ctx.save();
+    Object.assign(ctx, { strokeStyle: colour("faint"), lineWidth: uPlot.pxRatio });
+    ctx.setLineDash([4 * uPlot.pxRatio, 4 * uPlot.pxRatio]);
+    ctx.beginPath();
+    for (const y of limits.map((limit) => plot.valToPos(limit, "y", true))) {
+      ctx.moveTo(bbox.left, y);
+      ctx.lineTo(bbox.left + bbox.width, y);
+    }
+    ctx.stroke();
+    ctx.restore();
   }
 
   // Bands with names; or, where so many would hide the scores, a strip of ticks for each output.

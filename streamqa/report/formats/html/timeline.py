@@ -43,6 +43,7 @@ def timeline_data(report: ReportData) -> dict[str, Any] | None:
         "times": _pack(grid, "<f8"),
         "charts": [_score_chart(report, metric, slots, breaks) for metric in report.metrics],
         "bitrate": _bitrate_chart(report, axes, times[0], times[-1]),
+        "sound": _sound_charts(report),
         "events": [_marks(report, output, times[-1] - times[0]) for output in report.outputs],
     }
 
@@ -83,6 +84,36 @@ def _bitrate_chart(report: ReportData, axes: list[np.ndarray], start: float, end
             rates = _megabits_per_second(output.frames, own_times, seconds)
         lines.append(_pack(rates))
     return {"title": "bitrate (Mb/s)", "decimals": 3, "lines": lines, "times": _pack(grid, "<f8"), "fromZero": True}
+
+
+def _sound_charts(report: ReportData) -> list[dict[str, Any]]:
+    """Sync and loudness. `limits` are drawn as dashed lines, and a line after the outputs' is the reference's."""
+    timelines = [output.sound.timeline if output.sound else {} for output in report.outputs]
+    axes = [
+        to_axis(report, output, np.array(timeline.get("time", []), float)).round(3)
+        for output, timeline in zip(report.outputs, timelines, strict=True)
+    ]
+    grid = np.unique(np.concatenate(axes))
+
+    def line(output: int, name: str) -> np.ndarray:
+        values = np.full(grid.size, np.nan)
+        own = np.array(timelines[output].get(name, []), float)
+        values[np.searchsorted(grid, axes[output])] = np.where(np.isnan(own), np.inf, own)
+        return values
+
+    outputs, (early, late) = range(len(axes)), report.options.get("sync_tolerance") or (0, 0)
+    longest, target = max(outputs, key=lambda output: axes[output].size), report.options.get("loudness")
+    loudness = [*(line(output, "loudness") for output in outputs), line(longest, "reference_loudness")]
+    charts = {
+        "lip-sync (ms; above 0, sound is early)": ([line(output, "sync_ms") for output in outputs], [-late, early]),
+        "short-term loudness (LUFS)": (loudness, [] if target is None else [target]),
+    }
+    times = _pack(grid, "<f8")
+    return [
+        {"title": title, "decimals": 1, "lines": list(map(_pack, lines)), "times": times, "limits": limits}
+        for title, (lines, limits) in charts.items()
+        if np.isfinite(lines).any()
+    ]
 
 
 def _megabits_per_second(frames: FrameTable, at: np.ndarray, window_seconds: float) -> np.ndarray:
