@@ -51,6 +51,10 @@ class SoundComparison:
             findings += self._lip_sync.add(measured)
         return findings, measurements
 
+    def jump(self) -> list[Finding]:
+        """The timestamps jump, so the offsets that follow say nothing of the blocks before."""
+        return self._silence.flush()
+
     def pause(self) -> list[Finding]:
         """There is nothing to compare for now."""
         return self._silence.close()

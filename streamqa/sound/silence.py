@@ -75,11 +75,15 @@ class SilenceDetector:
         self._waiting.append((block, own))
         return findings
 
-    def close(self) -> list[Finding]:
+    def flush(self) -> list[Finding]:
+        """Judge the blocks that wait. A silence goes on."""
         findings = []
         while self._waiting:
             findings += self._judge(*self._waiting.popleft(), None)
-        return findings + self._end()
+        return findings
+
+    def close(self) -> list[Finding]:
+        return self.flush() + self._end()
 
     def _judge(self, block: Block, own: _Offset | None, after: _Offset | None) -> list[Finding]:
         known = [offset for offset in (self._before, own, after) if offset]

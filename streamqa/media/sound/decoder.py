@@ -61,7 +61,7 @@ class SoundDecoder:
         for packet in packets:
             is_first, frames = self._context is None, self._run(packet)
             self.failures = 0 if frames else self.failures + 1
-            stamp = packet.stamp
+            stamp = packet.stamp if packet.is_timed or self._due is None else max(self._due, packet.stamp)
             if is_first and frames:  # Opus drops its priming from the first packet whatever we say
                 stamp += max(packet.seconds - sum(frame.samples / frame.sample_rate for frame in frames), 0)
             for frame in frames:

@@ -46,6 +46,7 @@ class SoundPacket:
     seconds: float
     position: float
     data: bytes
+    is_timed: bool  # if not, it follows the one before, and its stamp may be too early
 
 
 @dataclass(eq=False)
@@ -134,7 +135,8 @@ class SoundRing:
             if stretch is None or stamp is None:
                 return
             position = self.position_now(stamp)
-            stretch.packets.append(SoundPacket(stamp, (packet.duration or 0) * tick, position, bytes(packet)))
+            seconds, is_timed = (packet.duration or 0) * tick, packet.pts is not None
+            stretch.packets.append(SoundPacket(stamp, seconds, position, bytes(packet), is_timed))
             self._held_bytes += packet.size + _PACKET_OVERHEAD_BYTES
             if self.live and position >= self._next_trim:
                 self._next_trim = position + 1
@@ -175,9 +177,12 @@ class SoundRing:
         return max(own, key=lambda stretch: stretch.packets[-1].position, default=None)
 
     def number_at(self, stretch: Stretch, stamp: float) -> int:
-        """The number in its stretch of the packet that is playing then."""
+        """The number in its stretch of the last packet with a timestamp before that one."""
         with self._lock:
-            return stretch.forgotten + max(bisect_left(stretch.packets, stamp, key=_STAMP) - 1, 0)
+            index = max(bisect_left(stretch.packets, stamp, key=_STAMP) - 1, 0)
+            while index and not stretch.packets[index].is_timed and not stretch.packets[index].seconds:
+                index -= 1
+            return stretch.forgotten + index
 
     def packets(self, stretch: Stretch, number: int, until: float) -> tuple[list[SoundPacket], int]:
         """Those from a number until a timestamp, and the number of the next."""

@@ -134,7 +134,7 @@ class OutputSound:
         if span.reference is None:
             is_long = self._last is not None and span.time - self._last.time > _LONGEST_FOREIGN_SECONDS
             return self._comparison.close() if is_long else self._comparison.pause()
-        findings = self._comparison.pause() if self._last and self._last.run is not span.run else []
+        findings = self._comparison.jump() if self._last and self._last.run is not span.run else []
         self._last = span
         if self._choice.chosen:
             state = self._choice.chosen, self._choice.has_matched
