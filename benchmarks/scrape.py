@@ -53,7 +53,7 @@ def main():
                     score_frames(aggregator, scrape * FRAMES_BETWEEN_SCRAPES)
                     record.take(aggregator.snapshot(status(bytes=1000 * scrape, frames=scrape)))
                 start = time.perf_counter()
-                opener.open(urllib.request.Request(f"{server.address.url}/metrics", headers=headers)).read()
+                opener.open(urllib.request.Request(f"{server.address.url()}/metrics", headers=headers)).read()
                 times.append(1000 * (time.perf_counter() - start))
             print(
                 f"{name}: first {times[0]:.0f} ms, then "

@@ -1,6 +1,9 @@
 from pathlib import Path
 
+from grafana.source.alerts import render_rules
 from grafana.source.dashboards import render_all
 
+folder = Path(__file__).parents[1]
+(folder / "alerts.yml").write_text(render_rules())
 for name, text in render_all().items():
-    (Path(__file__).parents[1] / "dashboards" / name).write_text(text)
+    (folder / "dashboards" / name).write_text(text)

@@ -5,11 +5,8 @@ ONE_CHANNEL = 'channel="$channel"'
 
 
 def health(where: str) -> str:
-    """Each channel's worst state, as a key of HEALTH_STATES."""
-    return (
-        f"max by (channel) (3 * (streamqa_input_up{{{where}}} == bool 0)"
-        f' or 2 * streamqa_event_active{{{where}, kind!="break"}} or 1 - streamqa_aligned{{{where}}})'
-    )
+    """Each channel's state, as a key of HEALTH_STATES."""
+    return f"max by (channel) (streamqa_channel_state{{{where}}})"
 
 
 def score(where: str, stat: str) -> str:

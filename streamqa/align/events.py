@@ -5,6 +5,7 @@ from itertools import count
 
 REFERENCE = "reference"  # the reference's name among the inputs
 STATUSES = ("matched", "repeated", "black", "foreign")
+UNREFERENCED = "unreferenced"  # live only, in place of a status: its reference frame was lost or damaged
 
 _serials = count(1)
 

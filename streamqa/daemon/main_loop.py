@@ -70,7 +70,8 @@ def _describe(daemon: Daemon) -> str:
 
 
 def _log_host_warnings(daemon: Daemon) -> None:
-    for warning in host_warnings(view.config for view in daemon.overview().channels):
+    overview = daemon.overview()
+    for warning in host_warnings(overview.config, (view.config for view in overview.channels)):
         log.warning("%s", warning)
 
 

@@ -15,7 +15,7 @@ from streamqa.daemon.supervision.supervisor import STOP_SECONDS, Supervisor
 from streamqa.daemon.web.handlers import Handler, Request, Response, json_response, not_found
 from streamqa.daemon.web.overview import Json, Overview
 from streamqa.daemon.web.prometheus import Exporter
-from streamqa.daemon.web.server import Server
+from streamqa.daemon.web.server import Protection, Server
 from streamqa.daemon.web.status_page import routes as page_routes
 from streamqa.errors import StreamqaError
 
@@ -52,7 +52,7 @@ class Daemon:
         check_capacity(channels)
         self._incidents = IncidentService(self._config.storage)
         try:
-            self._server = Server(self._config.listen, self._routes())
+            self._server = Server(self._config.listen, self._routes(), _protection(self._config))
         except StreamqaError:
             self._incidents.close()
             raise
@@ -66,14 +66,15 @@ class Daemon:
 
     @property
     def url(self) -> str:
-        return self._server.address.url
+        return self._server.address.url("https" if self._config.tls else "http")
 
     def reload(self, config: Config) -> str:
         """Change to `config` and say what changed. If it raises StreamqaError, nothing has."""
         channels = assigned_channels(config, self._shard)
         check_capacity(channels)
         if config.listen != self._config.listen:
-            self._move_server(config.listen)
+            self._move_server(config.listen, _protection(config))
+        self._server.protection = _protection(config)
         if config.storage != self._config.storage:
             self._incidents.close()
             self._incidents = IncidentService(config.storage)
@@ -124,17 +125,17 @@ class Daemon:
         supervisor.start()
         return supervisor
 
-    def _move_server(self, address: Address) -> None:
+    def _move_server(self, address: Address, protection: Protection) -> None:
         old = self._server
         if address.port != old.address.port:
-            self._server = Server(address, old.routes)
+            self._server = Server(address, old.routes, protection)
             old.close()
             return
         old.close()  # another interface on the same port cannot be bound beside it
         try:
-            self._server = Server(address, old.routes)
+            self._server = Server(address, old.routes, protection)
         except StreamqaError:
-            self._server = Server(old.address, old.routes)
+            self._server = Server(old.address, old.routes, old.protection)
             raise
 
     def _routes(self) -> dict[str, Handler]:
@@ -157,6 +158,10 @@ class Daemon:
         supervisor = self._supervisors.get(request.query.get("channel", ""))
         jpeg = supervisor.thumbnail(request.query.get("input", "")) if supervisor else None
         return Response(jpeg, "image/jpeg") if jpeg else not_found()
+
+
+def _protection(config: Config) -> Protection:
+    return Protection(config.tls.context if config.tls else None, config.password)
 
 
 def _is_same(one: ChannelConfig, other: ChannelConfig) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from streamqa.align.events import REFERENCE, STATUSES, Event
+from streamqa.align.events import REFERENCE, STATUSES, UNREFERENCED, Event
 
 if TYPE_CHECKING:
     from streamqa.align.space.region import Rect
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 __all__ = [
     "REFERENCE",
     "STATUSES",
+    "UNREFERENCED",
     "Event",
     "FrameResult",
     "InputStatus",
@@ -103,6 +104,7 @@ class OutputStatus:
     delay: float | None = None  # live only, and only while aligned
     adjustments: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    lost_upstream: bool = False  # it is down, and the reference's own outage explains that
     viewer: ViewerScore | None = None  # None where it is turned off. In the daemon it covers the latest frames.
     viewer_samples: tuple[Sample, ...] = ()
     sync: float | None = None  # seconds by which the sound is early at present

@@ -136,7 +136,7 @@ class Pipeline:
             elif isinstance(item, Done):
                 yield from scorers[item.result.output].take(item)
             yield from self._sound.events()
-            if losses and time.monotonic() >= next_check:
+            if losses and time.monotonic() >= next_check and not self._heartbeat.stopping:  # which closes the inputs
                 next_check = time.monotonic() + WAIT_SECONDS
                 yield from self._check_inputs(losses)
         self._heartbeat.rest()

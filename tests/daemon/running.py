@@ -155,14 +155,15 @@ class Prometheus:
 
 
 @contextmanager
-def run_prometheus(daemons, folder):
-    """With the shipped configuration and rules, but twice a second and with no rule waiting over 2 s."""
+def run_prometheus(daemons, folder, hurried=True, **job_keys):
+    """With the shipped job and rules. If `hurried`, twice a second and with no rule waiting over 2 s."""
     config = yaml.safe_load((ROOT / "grafana/prometheus.yml").read_text())
-    config["global"] = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
-    config["scrape_configs"][0]["static_configs"][0]["targets"] = [daemon.address for daemon in daemons]
+    job = config["scrape_configs"][0]
+    job |= job_keys | ({"scrape_interval": "500ms", "scrape_timeout": "500ms"} if hurried else {})
+    job["static_configs"][0]["targets"] = [daemon.address for daemon in daemons]
     rules = yaml.safe_load((ROOT / "grafana/alerts.yml").read_text())
-    for group in rules["groups"]:
-        group["rules"] = [{**rule, "for": "2s"} for rule in group["rules"]]
+    for group in rules["groups"] if hurried else ():
+        group |= {"interval": "500ms", "rules": [{**rule, "for": "2s"} for rule in group["rules"]]}
     (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
     (folder / "alerts.yml").write_text(yaml.safe_dump(rules))
     address = f"{HOST}:{free_port()}"

@@ -8,7 +8,9 @@ import sysconfig
 import pytest
 import yaml
 
+from grafana.source.alerts import render_rules
 from grafana.source.dashboards import render_all
+from streamqa.daemon.health.kinds import FAULT_KINDS
 from streamqa.daemon.web.prometheus import SERIES
 from tests.daemon.running import ROOT, debian_tool
 from tests.support.footage import run_streamqa
@@ -43,9 +45,37 @@ def test_every_alert_has_an_action_and_a_case_that_passes(exported):
     rules = [rule for group in yaml.safe_load((folder / "alerts.yml").read_text())["groups"] for rule in group["rules"]]
     tests = yaml.safe_load((folder / "alerts_test.yml").read_text())["tests"]
     fired = {case["alertname"] for test in tests for case in test["alert_rule_test"] if case["exp_alerts"]}
+    fired |= {kind.alert for kind in FAULT_KINDS.values() if kind.alert}  # as the next test shows
     assert {rule["alert"] for rule in rules if rule["annotations"]["action"]} == fired
     assert [name for name in fired if name not in (ROOT / "docs/operating.md").read_text()] == []
     assert set(re.findall(r"streamqa_(\w+)", " ".join(rule["expr"] for rule in rules))) <= set(SERIES)
+
+
+def test_each_fault_fires_its_own_alert_after_its_wait_and_no_other(exported, tmp_path):
+    def case(kind):
+        series = f'streamqa_fault_since_seconds{{channel="news", input="a", fault="{kind.name}"}}'
+        firing = 'count by (alertname) (ALERTS{alertstate="firing", channel="news"})'
+        expected = [{"labels": f'{{alertname="{kind.alert}"}}', "value": 1}] if kind.alert else []
+        times = {kind.wait_seconds: expected} | ({kind.wait_seconds - 5: []} if kind.wait_seconds else {})
+        return {
+            "interval": "5s",
+            "input_series": [{"series": series, "values": "1800000000x200"}],
+            "promql_expr_test": [{"expr": firing, "eval_time": f"{at}s", "exp_samples": times[at]} for at in times],
+        }
+
+    cases = {"rule_files": [str(exported / "grafana/alerts.yml")], "evaluation_interval": "5s"}
+    (tmp_path / "cases.yml").write_text(yaml.safe_dump(cases | {"tests": list(map(case, FAULT_KINDS.values()))}))
+    check("promtool", "test", "rules", tmp_path / "cases.yml")
+
+
+def test_the_job_and_the_rule_groups_need_no_global_interval(exported):
+    config, rules = (yaml.safe_load((exported / f"grafana/{name}.yml").read_text()) for name in ("prometheus", "alerts"))
+    assert "global" not in config
+    assert {config["scrape_configs"][0]["scrape_interval"], *(group["interval"] for group in rules["groups"])} == {"5s"}
+
+
+def test_the_rules_are_current(exported):
+    assert (exported / "grafana/alerts.yml").read_text() == render_rules(), "run: python -m grafana.source"
 
 
 def test_the_dashboards_are_current(exported):

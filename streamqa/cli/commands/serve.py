@@ -88,7 +88,7 @@ def _print_check(config: "Config", shard: "Shard | None") -> None:
     from streamqa.daemon.service import assigned_channels, check_capacity
 
     channels = assigned_channels(config, shard)
-    warnings = list(host_warnings(channels))
+    warnings = list(host_warnings(config, channels))
     try:
         check_capacity(channels)
     except StreamqaError as error:
@@ -103,5 +103,6 @@ def _print_check(config: "Config", shard: "Shard | None") -> None:
     for warning in warnings:
         print(f"streamqa: warning: {warning}", file=sys.stderr)
     total = len(config.channels)
+    guards = " over TLS" * bool(config.tls) + " with a password" * bool(config.password)
     share = f", {len(channels)} of them on shard {shard}" if shard else ""
-    print(f"The configuration is valid: {count(total, 'channel')}{share}, served at {config.listen}.")
+    print(f"The configuration is valid: {count(total, 'channel')}{share}, served at {config.listen}{guards}.")

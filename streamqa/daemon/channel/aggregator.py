@@ -6,6 +6,7 @@ import time
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,23 +15,32 @@ from streamqa.daemon.channel.messages import ActiveEvent, Counts, Snapshot
 from streamqa.daemon.channel.verdicts import LiveVerdicts
 from streamqa.daemon.channel.windows import Window, summarise
 from streamqa.daemon.config.model import ChannelConfig
+from streamqa.daemon.health.assessor import Assessor
+from streamqa.daemon.health.blame import Blame
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.results import REFERENCE, Event, FrameResult, InputStatus, RunStatus
 
 INPUT_COUNTERS = ("bytes", "frames", "errors", "reconnects")
 THINNING_MEMORY_SECONDS = 30.0  # so that a machine that skips a frame now and then is logged once
 BITRATE_SECONDS = 30.0  # several HLS segments
+_OF_EITHER_INPUT = ("input_lost", "decode_error", "format_change")  # an output lists these for its reference too
 
 
 def input_statuses(status: RunStatus) -> dict[str, InputStatus]:
     return {REFERENCE: status.reference, **{output.name: output.input for output in status.outputs}}
 
 
+def _is_listed(event: Event | ActiveEvent) -> bool:
+    """Among an output's events. A freeze of the reference must not read as a freeze of the output."""
+    return event.input != REFERENCE or event.kind in _OF_EITHER_INPUT
+
+
 class Aggregator:
     """`add` and `snapshot` may be called from different threads."""
 
-    def __init__(self, channel: ChannelConfig, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock = clock
+    def __init__(self, channel: ChannelConfig, clock: Callable[[], float] = time.monotonic, unix_time: Callable[[], float] = time.time) -> None:
+        self._clock, self._unix_time = clock, unix_time
+        self._assessor, self._blame = Assessor(channel, clock, unix_time), Blame()
         self._metrics = channel.options.metrics
         self._lock = threading.Lock()
         self._windows = {output: Window(channel.window, len(self._metrics)) for output in channel.outputs}
@@ -58,7 +68,7 @@ class Aggregator:
             fresh_rows, self._fresh_rows = self._fresh_rows, {}
             comparisons = tuple(self._comparison.current(now, {name for name in scores if scores[name]}))
             verdicts = self._verdicts.current(now, status)
-            active_events = tuple(self._active.values())
+            active_events = tuple(filter(_is_listed, self._active.values()))
         counts.update(self._count_inputs(status))
         fresh_scores = {
             name: summarise(self._metrics, [column[np.isfinite(column)] for column in np.array(rows).T])
@@ -66,9 +76,11 @@ class Aggregator:
         }
         bitrates = self._measure_bitrates(now, status)
         thinning = now - self._last_skip < THINNING_MEMORY_SECONDS
-        return Snapshot(
+        snapshot = Snapshot(
             status, scores, fresh_scores, comparisons, active_events, counts, bitrates, thinning, verdicts=verdicts
         )
+        with self._lock:
+            return replace(snapshot, faults=self._assessor.faults(snapshot))
 
     def _add_frame(self, frame: FrameResult) -> None:
         now, output = self._clock(), frame.output
@@ -91,12 +103,15 @@ class Aggregator:
                 self._counts["score_sum", output, metric] += score  # type: ignore[assignment]
 
     def _add_event(self, event: Event) -> None:
-        known = self._active.pop(event.serial, None)
+        known, blamed = self._active.pop(event.serial, None), self._blame.input_of(event)
         if known is None or known.kind != event.kind:
-            self._counts["events", event.output, event.kind] += 1
+            if blamed:
+                self._assessor.count(blamed, event)
+            if _is_listed(event):
+                self._counts["events", event.output, event.kind] += 1
         if event.active:
             age = 0.0 if event.arrival is None else self._clock() - event.arrival
-            since = known.since if known else time.time() - age
+            since = known.since if known else self._unix_time() - age
             self._active[event.serial] = ActiveEvent(event.output, event.kind, since, event.input, event.detail)
 
     def _count_inputs(self, status: RunStatus) -> Counts:

@@ -84,7 +84,10 @@ class ChannelRun:
         self._cpu_seconds = cpu_seconds
         stalled = max(status.stalled, now - (self._busy_since or now))
         snapshot = replace(snapshot, stalled=stalled, memory_bytes=_resident_bytes())
-        return replace(snapshot, storage_problem=self._recorder.problem) if self._recorder else snapshot
+        if self._recorder is None:
+            return snapshot
+        self._recorder.observe_faults(snapshot.faults)
+        return replace(snapshot, storage_problem=self._recorder.problem)
 
     def _obey(self, pipeline: Pipeline) -> None:
         """Each message names an input whose picture is wanted. The end of them means stop."""

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from streamqa.daemon.health.kinds import Fault
 from streamqa.pipeline.results import RunStatus
 from streamqa.report.model import Verdict
 
@@ -57,6 +58,7 @@ class Snapshot:
     memory_bytes: int | None = None
     storage_problem: str = ""
     verdicts: tuple[Verdict, ...] = ()
+    faults: tuple[Fault, ...] = ()  # worst first
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Where the daemon listens."""
 
+import ipaddress
 import re
 import socket
 from dataclasses import dataclass
@@ -18,10 +19,16 @@ class Address:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
     @property
-    def url(self) -> str:
+    def is_loopback(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host.lower() == "localhost"
+
+    def url(self, scheme: str = "http") -> str:
         """Where a browser on this machine finds the daemon."""
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
-        return f"http://{Address(host, self.port)}"
+        return f"{scheme}://{Address(host, self.port)}"
 
     def listen(self) -> socket.socket:
         try:

@@ -1,10 +1,11 @@
-"""Warnings about a valid configuration that cannot work on this host yet, such as a missing file."""
+"""Warnings about a valid configuration that cannot work on this host yet, or leaves it open to others."""
 
 import os
 import re
+import time
 from collections.abc import Iterable, Iterator
 
-from streamqa.daemon.config.model import ChannelConfig
+from streamqa.daemon.config.model import ChannelConfig, Config
 from streamqa.media.source import Source
 
 RELAYED_SCHEMES = ("srt", "rist")
@@ -20,7 +21,17 @@ def protocol_problem(source: Source) -> str | None:
     return relay_problem(source)
 
 
-def host_warnings(channels: Iterable[ChannelConfig]) -> Iterator[str]:
+def _server_warnings(config: Config) -> Iterator[str]:
+    if not config.listen.is_loopback and not config.password:
+        yield f"{config.listen} has no password, so anyone who can reach it sees the pictures and clips; set `password`"
+    elif not config.listen.is_loopback and not config.tls:
+        yield f"the password crosses the network to {config.listen} in the clear; set `tls_cert` and `tls_key`"
+    if config.tls and config.tls.expires < time.time():
+        yield f"the certificate in tls_cert expired on {time.strftime('%Y-%m-%d', time.gmtime(config.tls.expires))}"
+
+
+def host_warnings(config: Config, channels: Iterable[ChannelConfig]) -> Iterator[str]:
+    yield from _server_warnings(config)
     receivers: dict[str, str] = {}
     for channel in channels:
         for name, source in channel.inputs.items():

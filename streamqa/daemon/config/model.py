@@ -1,9 +1,10 @@
 """A checked configuration, as the daemon and its channels use it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from streamqa.daemon.config.address import Address
+from streamqa.daemon.config.tls import Tls
 from streamqa.media.source import Source
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.results import REFERENCE
@@ -34,3 +35,5 @@ class Config:
     listen: Address
     channels: tuple[ChannelConfig, ...]
     storage: Storage | None = None
+    tls: Tls | None = None
+    password: str | None = field(default=None, repr=False)

@@ -12,6 +12,7 @@ from streamqa.daemon.config.address import parse_address
 from streamqa.daemon.config.host_warnings import RELAYED_SCHEMES, protocol_problem
 from streamqa.daemon.config.model import ChannelConfig, Config, Storage
 from streamqa.daemon.config.schema import MAX_NAME_LENGTH, BadKeyError, ChannelTable, Document, validate
+from streamqa.daemon.config.tls import Tls, certificate_expiry, server_context
 from streamqa.daemon.config.toml_text import KeyPath, TomlText, read_text
 from streamqa.errors import StreamqaError
 from streamqa.media.secrets import redact
@@ -90,15 +91,35 @@ def _build(document: Document, folder: Path | None) -> Config:
         readers_of_stdin += sum(source.location == STANDARD_INPUT for source in channel.inputs.values())
         if readers_of_stdin > 1:
             raise BadKeyError(("channel", index, "outputs"), "only one source can be standard input")
-    return Config(listen, tuple(channels.values()), _build_storage(document, folder))
+    with _blaming("password"):
+        password = document.password and expand_variables(document.password, [])
+    return Config(listen, tuple(channels.values()), _build_storage(document, folder), _build_tls(document, folder), password)
+
+
+def _build_path(key: str, text: str, folder: Path | None) -> Path:
+    if not text.isprintable():
+        raise BadKeyError((key,), "holds a control character")
+    return (folder or Path.cwd()) / os.path.expanduser(text)
+
+
+def _build_tls(document: Document, folder: Path | None) -> Tls | None:
+    if document.tls_cert is None and document.tls_key is None:
+        return None
+    if document.tls_cert is None or document.tls_key is None:
+        given, other = ("tls_cert", "tls_key") if document.tls_cert else ("tls_key", "tls_cert")
+        raise BadKeyError((given,), f"needs {other} beside it")
+    with _blaming("tls_cert"):
+        certificate = _build_path("tls_cert", expand_variables(document.tls_cert, []), folder)
+        expires = certificate_expiry(certificate)
+    with _blaming("tls_key"):
+        key = _build_path("tls_key", expand_variables(document.tls_key, []), folder)
+        return Tls(server_context(certificate, key), expires)
 
 
 def _build_storage(document: Document, folder: Path | None) -> Storage | None:
     if document.state_dir is None:
         return None
-    if not document.state_dir.isprintable():
-        raise BadKeyError(("state_dir",), "holds a control character")
-    state_dir = (folder or Path.cwd()) / os.path.expanduser(document.state_dir)
+    state_dir = _build_path("state_dir", document.state_dir, folder)
     return Storage(state_dir, document.retention_days * 86400, round(document.retention_megabytes * 1e6))
 
 

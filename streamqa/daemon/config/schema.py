@@ -91,6 +91,9 @@ else:
 class Document(_Table):
     listen: str = str(Address())
     state_dir: str | None = Field(None, min_length=1, max_length=2048)
+    tls_cert: str | None = Field(None, min_length=1, max_length=2048)
+    tls_key: str | None = Field(None, min_length=1, max_length=2048)
+    password: str | None = Field(None, min_length=1, max_length=1024)
     retention_days: float = Field(14.0, gt=0, le=36500)
     retention_megabytes: float = Field(2000.0, gt=0, le=1e9)
     channel: list[ChannelTable] = Field(min_length=1, max_length=MAX_CHANNELS)

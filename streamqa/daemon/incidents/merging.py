@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from streamqa.daemon.incidents.store import Incident, new_key
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.event_kinds import EVENT_KINDS
-from streamqa.pipeline.results import Event, FrameResult
+from streamqa.pipeline.results import REFERENCE, UNREFERENCED, Event, FrameResult
 
 MERGE_SECONDS = 30.0  # an event this soon after the last belongs to the same incident
 LONGEST_INCIDENT_SECONDS = 900.0  # after this, the next event starts a new incident with new evidence
@@ -22,7 +22,7 @@ _KEEP_FRAME_SECONDS = 4.0  # an event is reported after its frames, so they are 
 
 @dataclass(frozen=True)
 class Moment:
-    """What to capture as evidence."""
+    """What to capture as evidence, in the output's times."""
 
     start: float
     until: float
@@ -56,7 +56,9 @@ class _EventGroup:
 
 
 class Merger:
-    def __init__(self, channel: str, input: str, first_metric: str) -> None:
+    def __init__(self, channel: str, input: str, first_metric: str, late_seconds: float = 0.0) -> None:
+        """An event may be told `late_seconds` after its time: the reference's, when a delayed output gets there."""
+        self._kept_seconds = MERGE_SECONDS + UPDATE_SECONDS + late_seconds
         self._channel, self._input, self._metric = channel, input, METRICS[first_metric]
         self._groups: list[_EventGroup] = []  # only the last can still grow
         self._scores: deque[tuple[int, float, dict[str, float]]] = deque()
@@ -112,7 +114,7 @@ class Merger:
         self._groups = [
             group
             for group in self._groups
-            if group.active or not group.captured or now - group.end < MERGE_SECONDS + UPDATE_SECONDS
+            if group.active or not group.captured or now - group.end < self._kept_seconds
         ]
         return writes
 
@@ -123,7 +125,8 @@ class Merger:
             until = min(end + AFTER_SECONDS, group.worst_start + LONGEST_AFTER_START_SECONDS)
             if now < until + max(-self._delay, 0) and not closing:
                 return None
-            moment = Moment(group.worst_start, until, self._delay, group.frame)
+            shift = self._delay if self._input == REFERENCE else 0.0
+            moment = Moment(group.worst_start + shift, until + shift, self._delay, group.frame)
             group.captured, group.frame = True, None
         elif now - group.written_at < UPDATE_SECONDS and not closing:
             return None
@@ -166,7 +169,9 @@ class Merger:
         if not -_KEEP_FRAME_SECONDS <= since_start <= LONGEST_AFTER_START_SECONDS:
             return
         kept, status = group.frame, EVENT_KINDS[group.worst.kind].frame_status
-        if status:
+        if self._input == REFERENCE:
+            better = kept is None or (frame.status == UNREFERENCED and kept.status != UNREFERENCED)
+        elif status:
             within = since_start >= 0 and (group.worst.active or (frame.arrival or 0) <= group.worst_end)
             better = frame.status == status and (kept is None or within)
         else:

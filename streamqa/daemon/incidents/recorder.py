@@ -1,14 +1,19 @@
 """Turns a channel's events into stored incidents, inside the channel's process."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Protocol
 
 from streamqa.daemon.config.model import ChannelConfig, Storage
+from streamqa.daemon.health.blame import Blame
+from streamqa.daemon.health.kinds import Fault
 from streamqa.daemon.incidents.evidence import write_evidence
+from streamqa.daemon.incidents.lasting_faults import LastingFaults
 from streamqa.daemon.incidents.merging import Merger, Write
 from streamqa.daemon.incidents.store import Incident, IncidentStore, StoreError
 from streamqa.media.packets import PacketRing
@@ -43,8 +48,11 @@ class Recorder:
     ) -> None:
         self._storage, self._pipeline, self._monotonic, self._unix_time = storage, pipeline, monotonic, unix_time
         self._store = IncidentStore(storage, unix_time)
-        self._metric, self._first_output = channel.options.metrics[0], next(iter(channel.outputs))
-        self._mergers = {name: Merger(channel.name, name, self._metric) for name in (REFERENCE, *channel.outputs)}
+        self._metric = channel.options.metrics[0]
+        self._delays = dict.fromkeys(channel.outputs, math.inf)
+        self._blame, self._lasting = Blame(), LastingFaults()
+        self._mergers = {name: Merger(channel.name, name, self._metric) for name in channel.outputs}
+        self._mergers[REFERENCE] = Merger(channel.name, REFERENCE, self._metric, channel.options.delay_limit)
         self._lock = threading.Lock()
         self._unsaved: dict[str, Incident] = {}
         self._retry_at = 0.0
@@ -55,16 +63,21 @@ class Recorder:
             self._thread.start()
 
     def observe(self, item: FrameResult | Event) -> None:
-        # Every output reports a fault of the reference, which is one incident. Only the first output's counts.
-        is_first_output = item.output == self._first_output
         with self._lock:
             if isinstance(item, FrameResult):
                 self._mergers[item.output].add_frame(item)
-                if is_first_output:
-                    self._mergers[REFERENCE].add_frame(item)
-            elif item.input != REFERENCE or is_first_output:
-                merger = self._mergers[REFERENCE if item.input == REFERENCE else item.output]
-                merger.add_event(item, self._monotonic(), self._unix_time())
+                self._delays[item.output] = self._delays[item.output] if item.delay is None else item.delay
+                if item.output == self._nearest_output():
+                    arrival = item.arrival and item.arrival - (item.delay or 0.0)
+                    self._mergers[REFERENCE].add_frame(replace(item, arrival=arrival))
+            elif blamed := self._blame.input_of(item):
+                self._mergers[blamed].add_event(item, self._monotonic(), self._unix_time())
+
+    def observe_faults(self, faults: tuple[Fault, ...]) -> None:
+        now, unix_time = self._monotonic(), self._unix_time()
+        with self._lock:
+            for event in self._lasting.events(faults, now, unix_time):
+                self._mergers[event.output].add_event(event, now, unix_time)
 
     def work(self, closing: bool = False) -> None:
         """Write whatever is due."""
@@ -88,6 +101,10 @@ class Recorder:
         else:
             self.work(closing=True)
 
+    def _nearest_output(self) -> str:
+        """The first to show what befell the reference, and so the one in the reference's evidence."""
+        return min(self._delays, key=self._delays.__getitem__)
+
     def _run(self) -> None:
         try:
             while not self._closing.wait(POLL_SECONDS):
@@ -106,7 +123,7 @@ class Recorder:
         if len(self._unsaved) > MOST_UNSAVED:
             del self._unsaved[next(iter(self._unsaved))]
         if write.moment:
-            output = self._first_output if incident.input == REFERENCE else incident.input
+            output = self._nearest_output() if incident.input == REFERENCE else incident.input
             roles = {"reference": REFERENCE, "output": output}
             rings = {
                 role: (self._pipeline.ring(name), self._pipeline.sound_track(name)) for role, name in roles.items()

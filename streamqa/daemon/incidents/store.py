@@ -2,6 +2,7 @@
 
 Evidence is written and synced before the row that names it, and removed after that row. So whenever a writer dies,
 every listed incident is whole; the most that is left is a folder that nothing names, which `sweep` removes.
+Only on a full disk does expired evidence go before its row.
 """
 
 import json
@@ -23,6 +24,7 @@ SCHEMA_VERSION = 1
 ORPHAN_SECONDS = 300  # a younger folder may belong to a writer that is still at work
 _ROW_BYTES = 1024  # what an incident counts for without its evidence
 _PROBE_BYTES = 65536
+_ROWS_AT_ONCE = 20  # deleted on a full disk, so that their journal is small
 _KEY = re.compile(r"[0-9a-f]{24}")
 _SCHEMA = (
     """CREATE TABLE incidents (
@@ -126,18 +128,38 @@ class IncidentStore:
 
     def prune(self) -> None:
         """Remove what is past the age limit, then the oldest until the rest fits the size limit."""
-        oldest = self._clock() - self._storage.max_age_seconds
+        try:
+            self._delete(self._expired())
+        except StoreError:
+            # On a full disk SQLite has no room for the journal of a deletion, so the evidence goes first.
+            expired = self._expired()
+            self._remove([row["folder"] for row in expired])
+            for first in range(0, len(expired), _ROWS_AT_ONCE):
+                self._delete(expired[first : first + _ROWS_AT_ONCE])
+            if not expired:
+                raise
+
+    def _expired(self) -> list[sqlite3.Row]:
+        oldest, expired = self._clock() - self._storage.max_age_seconds, []
+        with self._failures("read"):
+            if not self._database.exists():
+                return []
+            with self._connect() as database:
+                if not _version(database):
+                    return []
+                excess = database.execute("SELECT TOTAL(bytes) FROM incidents").fetchone()[0] - self._storage.max_bytes
+                with closing(database.execute("SELECT id, folder, ended, bytes FROM incidents ORDER BY ended")) as rows:
+                    for row in rows:
+                        if excess <= 0 and row["ended"] >= oldest:
+                            break
+                        expired.append(row)
+                        excess -= row["bytes"]
+        return expired
+
+    def _delete(self, rows: list[sqlite3.Row]) -> None:
         with self._writing() as database:
-            excess = database.execute("SELECT TOTAL(bytes) FROM incidents").fetchone()[0] - self._storage.max_bytes
-            doomed = []
-            with closing(database.execute("SELECT id, folder, ended, bytes FROM incidents ORDER BY ended")) as rows:
-                for row in rows:
-                    if excess <= 0 and row["ended"] >= oldest:
-                        break
-                    doomed.append(row)
-                    excess -= row["bytes"]
-            database.executemany("DELETE FROM incidents WHERE id = ?", [[row["id"]] for row in doomed])
-        self._remove([row["folder"] for row in doomed])
+            database.executemany("DELETE FROM incidents WHERE id = ?", [[row["id"]] for row in rows])
+        self._remove([row["folder"] for row in rows])
 
     def sweep(self) -> None:
         """Remove the evidence that a killed writer left unlisted."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from streamqa.daemon.channel.aggregator import input_statuses
 from streamqa.daemon.channel.messages import Counts, Snapshot
 from streamqa.daemon.config.model import ChannelConfig
+from streamqa.daemon.health.kinds import Fault
 from streamqa.daemon.supervision.history import History
 from streamqa.pipeline.results import InputStatus, OutputStatus, RunStatus
 from streamqa.viewer.score import ViewerScore
@@ -26,6 +27,7 @@ class ChannelView:
     snapshot: Snapshot
     totals: Counts
     problem: str  # why it is not running; empty when it is
+    last_fault: tuple[Fault, float] | None = None  # the worst when there last was any, and that Unix time
 
     @property
     def running(self) -> bool:
@@ -53,6 +55,7 @@ class ChannelRecord:
         self._latest: Snapshot | None = None
         self._received = 0.0
         self._scored: dict[str, float] = {}  # when a scored frame was last reported, by output
+        self._last_fault: tuple[Fault, float] | None = None
         self._absence = STARTING  # why there is no snapshot
 
     def reconfigure(self, config: ChannelConfig) -> None:
@@ -68,6 +71,8 @@ class ChannelRecord:
         with self._lock:
             self._latest, self._received = snapshot, self._clock()
             self._totals.update(snapshot.counts)
+            if snapshot.faults:
+                self._last_fault = snapshot.faults[0], time.time()
             for output, scores in snapshot.fresh_scores.items():
                 self._histories[output].add(time.time(), scores)
                 self._scored[output] = self._received
@@ -84,7 +89,7 @@ class ChannelRecord:
         with self._lock:
             problem = self._problem()
             snapshot = _blank(self._config, self._latest) if problem or not self._latest else self._expire(self._latest)
-            return ChannelView(self._config, snapshot, self._totals.copy(), problem)
+            return ChannelView(self._config, snapshot, self._totals.copy(), problem, self._last_fault)
 
     def history(self, output: str) -> dict[str, object]:
         with self._lock:

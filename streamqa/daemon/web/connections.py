@@ -2,7 +2,11 @@
 
 import asyncio
 import logging
+import socket
+import ssl
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from operator import attrgetter
 from typing import Any
 
@@ -10,10 +14,13 @@ from aiohttp import web
 
 MAX_CONNECTIONS = 256
 MAX_WAITING = 192  # of those, for the daemon's answer
+MAX_HANDSHAKES = 128  # besides those
+HANDSHAKE_SECONDS = 10.0
 MAX_HEAD_BYTES = 32 * 1024
 STALL_SECONDS = 30.0  # for a whole request to come, or for one chunk of a response to be taken
 VITAL_PATHS = ("/metrics", "/healthz")
 
+_RETRY_SECONDS = 0.1  # when no descriptor is free
 _UNLOGGED = logging.Logger("aiohttp", logging.CRITICAL)  # it would log a traceback for each malformed request
 
 
@@ -45,7 +52,7 @@ class Connection(web.RequestHandler):
     def eof_received(self) -> bool:  # type: ignore[override]
         """A client such as netcat closes its side once it has asked, and still wants the answer."""
         self._client_finished, self.last_progress = True, time.monotonic()
-        return True
+        return self._open_transport.get_extra_info("sslcontext") is None  # TLS cannot be half closed
 
     def close_if_done(self, idle_since: float) -> None:
         if self.waits_for is None and time.monotonic() - self.last_progress > STALL_SECONDS:
@@ -56,6 +63,34 @@ class Connection(web.RequestHandler):
     def drop(self) -> None:
         self._connections.discard(self)
         self._open_transport.abort()
+
+
+async def accept_clients(
+    listener: socket.socket, new_connection: Callable[[], Connection], tls: Callable[[], ssl.SSLContext | None]
+) -> None:
+    """Until it is cancelled. asyncio's own server would hold any number of unfinished handshakes."""
+    loop, opening = asyncio.get_running_loop(), dict[asyncio.Task, None]()
+
+    async def open_connection(client: socket.socket, context: ssl.SSLContext | None) -> None:
+        timeout = HANDSHAKE_SECONDS if context else None
+        with suppress(OSError):  # a client that does not trust us, or speaks plain HTTP
+            await loop.connect_accepted_socket(new_connection, client, ssl=context, ssl_handshake_timeout=timeout)
+
+    with listener:
+        listener.setblocking(False)
+        listener.listen(socket.SOMAXCONN)
+        while True:
+            try:
+                client, _ = await loop.sock_accept(listener)
+            except OSError:
+                await asyncio.sleep(_RETRY_SECONDS)
+                continue
+            if len(opening) >= MAX_HANDSHAKES:
+                del opening[oldest := next(iter(opening))]
+                oldest.cancel()
+            opening[task := asyncio.create_task(open_connection(client, tls()))] = None
+            task.add_done_callback(lambda done: opening.pop(done, None))
+            await asyncio.sleep(0)  # one a turn, or a burst would push out requests that are not yet read
 
 
 def _least_needed(connections: set[Connection]) -> Connection:

@@ -8,16 +8,17 @@ from urllib.parse import urlencode
 
 from streamqa.daemon.config.model import Config
 from streamqa.daemon.config.shard import Shard
-from streamqa.daemon.supervision.record import STARTING, ChannelView
+from streamqa.daemon.health.kinds import FAULT_KINDS, Fault
+from streamqa.daemon.health.state import channel_state, output_state
+from streamqa.daemon.supervision.record import ChannelView
 from streamqa.pipeline.event_kinds import EVENT_KINDS
-from streamqa.pipeline.results import REFERENCE, STATUSES, InputStatus, OutputStatus
+from streamqa.pipeline.results import STATUSES, UNREFERENCED, InputStatus, OutputStatus
 from streamqa.text.sync import sync_words
 from streamqa.version import __version__
 
 Json = dict[str, Any]
 HistoryOf = Callable[[str, str], object]  # takes a channel and an output
 
-_WORST_FIRST = ("down", "fault", "searching", "ok")
 _INPUT_KEYS = ("source", "up", "problem", "width", "height", "codec", "rate", "black", "still", "loudness", "silent")
 
 
@@ -41,26 +42,8 @@ class Overview:
         }
 
 
-def _output_state(view: ChannelView, output: OutputStatus) -> tuple[str, str]:
-    """Its state, and the worst thing about it."""
-    for name in (REFERENCE, output.name):
-        if not view.inputs[name].up:
-            return "down", f"{name}: {view.inputs[name].problem or 'no video yet'}"
-    active = (event.kind for event in view.snapshot.active_events if event.output == output.name)
-    if kinds := [kind for kind in active if EVENT_KINDS[kind].is_fault]:
-        return "fault", f"{output.name}: {', '.join(dict.fromkeys(kinds))}"
-    return ("ok", "") if output.aligned else ("searching", f"{output.name}: not locked to the reference")
-
-
-def _channel_state(view: ChannelView) -> tuple[str, str]:
-    if not view.running:
-        return "starting" if view.problem == STARTING else "down", view.problem
-    states = [_output_state(view, output) for output in view.snapshot.status.outputs]
-    return min(states, key=lambda state: _WORST_FIRST.index(state[0]))
-
-
 def _channel_json(view: ChannelView, history_of: HistoryOf | None) -> Json:
-    state, problem = _channel_state(view)
+    state, problem = channel_state(view)
     config, snapshot = view.config, view.snapshot
     outputs = [_output_json(view, output) for output in snapshot.status.outputs]
     if history_of:
@@ -70,6 +53,8 @@ def _channel_json(view: ChannelView, history_of: HistoryOf | None) -> Json:
         "name": config.name,
         "state": state,
         "problem": problem,
+        "faults": [_fault_json(fault) for fault in snapshot.faults],
+        "last_fault": view.last_fault and _fault_json(view.last_fault[0]) | {"until": view.last_fault[1]},
         "window": config.window,
         "metrics": list(config.options.metrics),
         "dip_threshold": config.options.dip_threshold,
@@ -82,6 +67,12 @@ def _channel_json(view: ChannelView, history_of: HistoryOf | None) -> Json:
         "comparisons": [asdict(difference) for difference in snapshot.comparisons],
         "verdicts": [asdict(verdict) for verdict in snapshot.verdicts],
     }
+
+
+def _fault_json(fault: Fault) -> Json:
+    kind = FAULT_KINDS[fault.kind]
+    facts = {"input": fault.input, "kind": fault.kind, "since": fault.since, "text": fault.text}
+    return facts | {"title": kind.title, "action": kind.action, "alert": kind.alert}
 
 
 def _input_json(view: ChannelView, name: str, state: InputStatus) -> Json:
@@ -97,10 +88,10 @@ def _input_json(view: ChannelView, name: str, state: InputStatus) -> Json:
 
 def _output_json(view: ChannelView, output: OutputStatus) -> Json:
     name, totals = output.name, view.totals
-    counts = {status: totals["frames", name, status] for status in (*STATUSES, "dropped")}
+    counts = {status: totals["frames", name, status] for status in (*STATUSES, "dropped", UNREFERENCED)}
     return {
         "name": name,
-        "state": _output_state(view, output)[0],
+        "state": output_state(view, output),
         "aligned": output.aligned,
         "delay": output.delay if output.aligned else None,
         "scores": {metric: asdict(scores) for metric, scores in view.snapshot.scores.get(name, {}).items()},

@@ -5,15 +5,18 @@ from collections.abc import Iterator
 from itertools import product
 
 from streamqa.daemon.channel.aggregator import INPUT_COUNTERS
+from streamqa.daemon.health.state import STATE_NUMBERS, channel_state
 from streamqa.daemon.supervision.record import ChannelView
 from streamqa.daemon.web.overview import Overview
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.event_kinds import EVENT_KINDS
-from streamqa.pipeline.results import STATUSES, OutputStatus
+from streamqa.pipeline.results import STATUSES, UNREFERENCED, OutputStatus
 from streamqa.version import __version__
 
 # By name, less `streamqa_`: the labels and the help. A name that ends in `_total` is a counter.
 SERIES = {
+    "channel_state": ("channel", "As on the status page: 0 ok, 1 starting or searching, 2 fault, 3 down."),
+    "fault_since_seconds": ("channel input fault metric", "Unix time at which a fault began. Only while it lasts."),
     "score": ("channel output metric stat", "Score over the window. Absent when the window holds no scored frame."),
     "viewer_score": ("channel output", "Estimated mean VMAF v1 of the last 30 s. Absent when there is none."),
     "frame_score": ("channel output metric", "Score of every scored frame."),
@@ -25,6 +28,7 @@ SERIES = {
     "sound_sync_seconds": ("channel output", "Lip-sync error that the chain added. Positive where the sound is early."),
     "frames_total": ("channel output status", "Output frames by status, and reference frames that were dropped."),
     "frames_skipped_total": ("channel output", "Matched frames left unscored because the machine fell behind."),
+    "frames_unreferenced_total": ("channel output", "Frames left unscored because their reference was lost or damaged."),
     "events_total": ("channel output kind", "Events, counted when they start."),
     "event_active": ("channel output kind", "1 while an event of this kind goes on."),
     "input_up": ("channel input", "1 while video arrives."),
@@ -51,6 +55,7 @@ SERIES = {
     ),
     "storage_ok": ("", "1 while incidents can be stored. Absent without state_dir."),
     "config_last_reload_successful": ("", "0 if the last reload was refused and the old configuration still runs."),
+    "tls_expiry_seconds": ("", "Unix time at which the daemon's certificate expires. Absent without TLS."),
     "build_info": ("version python", "Always 1."),
 }
 HISTOGRAM = "frame_score"
@@ -88,6 +93,8 @@ def _daemon_samples(overview: Overview) -> Iterator[Sample]:
     yield "config_last_reload_successful", (), overview.reload_ok
     if overview.config.storage:
         yield "storage_ok", (), not overview.storage_problem
+    if tls := overview.config.tls:
+        yield "tls_expiry_seconds", (), tls.expires
     watched = {view.config.name for view in overview.channels}
     for channel in overview.config.channels:
         yield "channel_assigned", (channel.name,), channel.name in watched
@@ -96,6 +103,9 @@ def _daemon_samples(overview: Overview) -> Iterator[Sample]:
 def _channel_samples(view: ChannelView) -> Iterator[Sample]:
     snapshot, options = view.snapshot, view.config.options
     yield "channel_up", (), view.running
+    yield "channel_state", (), STATE_NUMBERS[channel_state(view)[0]]
+    for fault in snapshot.faults:
+        yield "fault_since_seconds", (fault.input, fault.kind, fault.metric), round(fault.since)
     yield "channel_restarts_total", (), view.totals[("restarts",)]
     yield "channel_cpu_seconds_total", (), view.totals[("cpu_seconds",)]
     yield "overloaded", (), snapshot.status.overloaded
@@ -151,6 +161,7 @@ def _output_samples(view: ChannelView, output: OutputStatus) -> Iterator[Sample]
     for status in (*STATUSES, "dropped"):
         yield "frames_total", (name, status), view.totals["frames", name, status]
     yield "frames_skipped_total", (name,), view.totals["skipped", name]
+    yield "frames_unreferenced_total", (name,), view.totals["frames", name, UNREFERENCED]
     active = {event.kind for event in view.snapshot.active_events if event.output == name}
     for kind in EVENT_KINDS:
         yield "events_total", (name, kind), view.totals["events", name, kind]

@@ -6,11 +6,12 @@ import io
 import logging
 import re
 import socket
+import ssl
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO, cast
 from urllib.parse import parse_qsl, unquote
@@ -18,15 +19,13 @@ from urllib.parse import parse_qsl, unquote
 from aiohttp import web
 
 from streamqa.daemon.config.address import Address
-from streamqa.daemon.web.connections import MAX_HEAD_BYTES, VITAL_PATHS, Connection
+from streamqa.daemon.web.access import OPEN_PATHS, REFUSAL, has_password
+from streamqa.daemon.web.connections import MAX_HEAD_BYTES, VITAL_PATHS, Connection, accept_clients
 from streamqa.daemon.web.handlers import Handler, Request, Response, find_handler, not_found
 
 _TICK_SECONDS = 0.1
 _CHUNK_BYTES = 64 * 1024
 _LEAST_GZIP_BYTES = 1024
-# A request takes several turns of the event loop to reach its handler. Far fewer than MAX_CONNECTIONS may be
-# accepted in that time, or a burst of clients would push out requests that are not yet read.
-_ACCEPTED_AT_ONCE = 16
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", "Server": "streamqa"}
 _TEXT_TYPES = ("text/", "application/json", "application/openmetrics-text")
 _ACCEPTS_GZIP = re.compile(r"gzip(?!\s*;\s*q=0(\.0*)?\s*(,|$))")
@@ -34,13 +33,19 @@ _ACCEPTS_GZIP = re.compile(r"gzip(?!\s*;\s*q=0(\.0*)?\s*(,|$))")
 log = logging.getLogger("streamqa.daemon")
 
 
-class Server:
-    """Serves `routes`, which may be replaced at any time, until `close`."""
+@dataclass(frozen=True)
+class Protection:
+    tls: ssl.SSLContext | None = None
+    password: str | None = field(default=None, repr=False)
 
-    def __init__(self, address: Address, routes: dict[str, Handler]) -> None:
+
+class Server:
+    """Serves until `close`. `routes` and `protection` may be replaced at any time."""
+
+    def __init__(self, address: Address, routes: dict[str, Handler], protection: Protection = Protection()) -> None:
         listener = address.listen()
         self.address = replace(address, port=listener.getsockname()[1])
-        self.routes = routes
+        self.routes, self.protection = routes, protection
         self.last_turn = time.monotonic()  # shows that the event loop is alive
         self._vital_pool = ThreadPoolExecutor(2, "http-vital")  # so that a slow disk cannot hold up a scrape
         self._pool = ThreadPoolExecutor(4, "http")
@@ -57,16 +62,15 @@ class Server:
     async def _serve(self, listener: socket.socket) -> None:
         http = web.Server(self._handle, handler_cancellation=True)
         connections: set[Connection] = set()
-        server = await asyncio.get_running_loop().create_server(
-            lambda: Connection(http, connections), sock=listener, backlog=_ACCEPTED_AT_ONCE
+        accepting = asyncio.create_task(
+            accept_clients(listener, lambda: Connection(http, connections), lambda: self.protection.tls)
         )
-        listener.listen(socket.SOMAXCONN)
         while not self._closing.is_set():
             self.last_turn = time.monotonic()
             await asyncio.sleep(_TICK_SECONDS)
             for connection in list(connections):
                 connection.close_if_done(idle_since=self.last_turn)
-        server.close()
+        accepting.cancel()
         for connection in list(connections):
             connection.drop()
 
@@ -85,6 +89,9 @@ class Server:
     async def _answer(self, request: web.BaseRequest, path: str) -> Response:
         if sum(len(name) + len(value) for name, value in request.raw_headers) > MAX_HEAD_BYTES:
             return Response(b"the headers are too long\n", status=400)
+        password = None if path in OPEN_PATHS else self.protection.password
+        if password and not has_password(request.headers.get("Authorization", ""), password):
+            return REFUSAL
         if request.method not in ("GET", "HEAD"):
             return Response(b"read-only\n", status=405, headers={"Allow": "GET, HEAD"})
         handler = find_handler(self.routes, path)

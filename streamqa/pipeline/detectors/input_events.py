@@ -3,7 +3,7 @@
 import time
 from dataclasses import replace
 
-from streamqa.align.events import Event, Place, Spell
+from streamqa.align.events import REFERENCE, Event, Place, Spell
 from streamqa.align.fingerprint import Fingerprint
 from streamqa.align.time.timeline import Track
 from streamqa.pipeline.inputs.fingerprinter import Origin
@@ -27,6 +27,7 @@ class PictureEvents:
         events = self.close() if place.time - self._last_error_time > _ERRORS_APART_SECONDS else []
         for frame in self._newly_passed(track, reached) if reached else ():
             before, self._origin = self._origin, frame.origin
+            place = replace(place, arrival=frame.arrival) if self._input == REFERENCE else place
             if before and (change := _changes(before, frame.origin)):
                 events.append(place.event("format_change", 1, self._input, change))
             if frame.origin.error:

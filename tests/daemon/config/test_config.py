@@ -55,7 +55,7 @@ def test_the_first_releases_sample_still_reads(monkeypatch):
     assert news.outputs["x264"].location == "rtmp://encoder-a/live/opensesame"
     assert (second.name, second.window, second.options) == ("Télé 2", 10, Options(forever=True))
     assert second.reference.path == ROOT / "tests/formats/clips/reference.ts"
-    assert "reference.ts does not exist" in next(host_warnings(config.channels))
+    assert "reference.ts does not exist" in next(host_warnings(config, config.channels))
 
 
 def test_the_example_reads_with_and_without_its_commented_channel(monkeypatch):
@@ -167,7 +167,8 @@ def test_what_comes_from_the_environment_is_never_shown(monkeypatch):
 
 def test_a_unicast_port_given_twice_is_doubted():
     def doubted(url):
-        return list(host_warnings(parse_config(channel_toml("a", url, {"b": url + "?fifo_size=9"})).channels))
+        config = parse_config(channel_toml("a", url, {"b": url + "?fifo_size=9"}))
+        return list(host_warnings(config, config.channels))
 
     assert "only one input can receive" in doubted("udp://127.0.0.1:5000")[0]
     assert doubted("udp://239.0.0.1:5000") == []
@@ -193,7 +194,7 @@ def test_flags_make_one_channel():
     ("text", "url"), [(":80", "127.0.0.1:80"), ("[::1]:80", "[::1]:80"), ("localhost:0", "localhost:0")]
 )
 def test_addresses(text, url):
-    assert parse_address(text).url == f"http://{url}"
+    assert parse_address(text).url() == f"http://{url}"
 
 
 def reads_or_refuses_in_one_line(text):
