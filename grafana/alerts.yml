@@ -1,95 +1,200 @@
-# One fault raises one alert: a rule stays quiet while another names the cause.
-# `critical` means that viewers see it, or that nobody is looking. After a change: promtool test rules alerts_test.yml
+# The daemon decides what is a fault and which input is to blame, so these rules agree with its status page.
+# One cause raises one alert. `critical` means that viewers see it, or that nobody is looking.
+# Your copy is yours to edit. After a change: promtool test rules alerts_test.yml
 groups:
   - name: streamqa-pictures
+    interval: 5s # whatever the server's own is, or a short fault would fall between two evaluations
     rules:
       - alert: StreamqaInputDown
-        expr: streamqa_input_up == 0 and ignoring (input) streamqa_channel_up == 1
+        expr: streamqa_fault_since_seconds{fault="down"}
         for: 20s
-        labels: {severity: critical}
+        labels:
+          severity: critical
         annotations:
           summary: "{{ $labels.channel }}: no video from {{ $labels.input }}"
-          action: Read the cause on the status page, then check the sender and the network to it.
-
-      - alert: StreamqaLockLost
-        expr: |
-          streamqa_aligned == 0
-          and ignoring (input, output) streamqa_input_up{input="reference"} == 1
-          and ignoring (input) label_replace(streamqa_input_up == 1, "output", "$1", "input", "(.*)")
-          unless ignoring (kind) max without (kind) (streamqa_event_active{kind=~"freeze|black|foreign|break"}) == 1
-          unless ignoring (input, output) (streamqa_input_still{input="reference"} == 1 or streamqa_input_black{input="reference"} == 1)
-        for: 1m
-        labels: {severity: critical}
-        annotations:
-          summary: "{{ $labels.channel }}: {{ $labels.output }} matches nothing in the reference"
-          action: Compare the thumbnails. If they show one programme, raise max_delay; if not, check the routing.
-
-      - alert: StreamqaFreeze
-        expr: streamqa_event_active{kind="freeze"} == 1
-        for: 5s
-        labels: {severity: critical}
-        annotations:
-          summary: "{{ $labels.channel }}: {{ $labels.output }} is frozen while the reference moves"
-          action: Check that the encoder still gets its input; restart it or change to the spare.
+          action: "Read the cause on the status page, then check the sender and the network to it."
+          incident: &incident >-
+            http{{ if query (printf "streamqa_tls_expiry_seconds{instance=%q}" $labels.instance) }}s{{ end
+            }}://{{ $labels.instance }}/?channel={{ urlquery $labels.channel }}&input={{ urlquery $labels.input
+            }}&since={{ printf "%.0f" $value }}
 
       - alert: StreamqaBlack
-        expr: streamqa_event_active{kind="black"} == 1
+        expr: streamqa_fault_since_seconds{fault="black"}
         for: 5s
-        labels: {severity: critical}
+        labels:
+          severity: critical
+          kind: black
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
         annotations:
-          summary: "{{ $labels.channel }}: {{ $labels.output }} is black while the reference is not"
-          action: Check the encoder's input and any switch or keyer after the reference.
+          summary: "{{ $labels.channel }}: {{ $labels.input }} is black while the reference is not"
+          action: "Check the encoder's input and any switch or keyer after the reference."
+          incident: *incident
+
+      - alert: StreamqaFreeze
+        expr: streamqa_fault_since_seconds{fault="freeze"}
+        for: 5s
+        labels:
+          severity: critical
+          kind: freeze
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
+        annotations:
+          summary: "{{ $labels.channel }}: {{ $labels.input }} is frozen while the reference moves"
+          action: "Check that the encoder still gets its input; restart it or change to the spare."
+          incident: *incident
 
       - alert: StreamqaWrongProgramme
-        expr: streamqa_event_active{kind="foreign"} == 1
+        expr: streamqa_fault_since_seconds{fault="foreign"}
         for: 30s
-        labels: {severity: critical}
+        labels:
+          severity: critical
+          kind: foreign
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
         annotations:
-          summary: "{{ $labels.channel }}: {{ $labels.output }} shows something other than the reference"
-          action: Look for a slate or a wrong route. If adverts are inserted here, have the breaks signalled.
-
-      - alert: StreamqaLowQuality
-        expr: |
-          streamqa_score{stat="mean"} < ignoring (output, stat, better) group_left streamqa_score_threshold{better="higher"}
-          or streamqa_score{stat="mean"} > ignoring (output, stat, better) group_left streamqa_score_threshold{better="lower"}
-          or (streamqa_score{stat="mean", metric="fsim"} < 0.92 unless ignoring (output, metric, stat, better) streamqa_score_threshold)
-        for: 1m
-        labels: {severity: warning}
-        annotations:
-          summary: '{{ $labels.channel }}: {{ $labels.output }} has {{ $labels.metric }} {{ $value | printf "%.3f" }}'
-          action: Check the bitrate and input errors. If this is normal for the channel, set its dip_threshold.
-
-      - alert: StreamqaRepeatedFaults
-        expr: increase(streamqa_events_total{kind=~"freeze|black|decode_error|input_lost"}[10m]) >= 10
-        labels: {severity: warning}
-        annotations:
-          summary: "{{ $labels.channel }}: {{ $labels.output }} keeps having short {{ $labels.kind }} events"
-          action: Play the incidents on the status page. Packet loss is the usual cause.
+          summary: "{{ $labels.channel }}: {{ $labels.input }} shows something other than the reference"
+          action: "Look for a slate or a wrong route, then for adverts that are not signalled, or a delay beyond max_delay."
+          incident: *incident
 
       - alert: StreamqaSegmentsMissing
-        expr: increase(streamqa_input_segments_missing_total[2m]) > 1.5 and min_over_time(streamqa_input_up[2m]) == 1
-        labels: {severity: critical}
+        expr: streamqa_fault_since_seconds{fault="segments_missing"}
+        labels:
+          severity: critical
         annotations:
           summary: "{{ $labels.channel }}: segments of {{ $labels.input }} keep going missing"
-          action: The incident names the HTTP status. Check the packager's uploads, then the CDN.
+          action: "The incident names the HTTP status. Check the packager's uploads, then the CDN."
+          incident: *incident
 
-      - alert: StreamqaSlowDelivery
-        expr: streamqa_input_download_ratio > 1
-        for: 1m
-        labels: {severity: warning}
+      - alert: StreamqaLockLost
+        expr: streamqa_fault_since_seconds{fault="lock_lost"}
+        for: 60s
+        labels:
+          severity: critical
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
         annotations:
-          summary: "{{ $labels.channel }}: segments of {{ $labels.input }} take longer to fetch than to play"
-          action: Players will stall. Check the origin and the CDN, then this host's own link.
+          summary: "{{ $labels.channel }}: {{ $labels.input }} matches nothing in the reference"
+          action: "Compare the thumbnails. If they show one programme, raise max_delay; if not, check the routing."
+          incident: *incident
+
+      - alert: StreamqaRepeatedFaults
+        expr: streamqa_fault_since_seconds{fault="repeated_input_lost"}
+        labels:
+          severity: warning
+          kind: input_lost
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
+        annotations:
+          summary: "{{ $labels.channel }}: {{ $labels.input }} keeps cutting out"
+          action: "Check whether its sender keeps restarting, then the network to it."
+          incident: *incident
+
+      - alert: StreamqaRepeatedFaults
+        expr: streamqa_fault_since_seconds{fault="repeated_decode_error"}
+        labels:
+          severity: warning
+          kind: decode_error
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
+        annotations:
+          summary: "{{ $labels.channel }}: {{ $labels.input }} keeps having decoding errors"
+          action: "Packet loss is the usual cause. Check the network to this input, then play the incident."
+          incident: *incident
+
+      - alert: StreamqaRepeatedFaults
+        expr: streamqa_fault_since_seconds{fault="repeated_black"}
+        labels:
+          severity: warning
+          kind: black
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
+        annotations:
+          summary: "{{ $labels.channel }}: {{ $labels.input }} keeps going black for a moment"
+          action: "Play the incident, then check the encoder's input."
+          incident: *incident
+
+      - alert: StreamqaRepeatedFaults
+        expr: streamqa_fault_since_seconds{fault="repeated_freeze"}
+        labels:
+          severity: warning
+          kind: freeze
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
+        annotations:
+          summary: "{{ $labels.channel }}: {{ $labels.input }} keeps freezing for a moment"
+          action: "Check the encoder's load and its input, then play the incident."
+          incident: *incident
+
+      - alert: StreamqaDroppedFrames
+        expr: streamqa_fault_since_seconds{fault="dropped_frames"}
+        labels:
+          severity: warning
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
+        annotations:
+          summary: "{{ $labels.channel }}: {{ $labels.input }} keeps dropping frames"
+          action: "Check the load of its encoder, then the packager for segments that it leaves out."
+          incident: *incident
 
       - alert: StreamqaReferenceBlack
-        expr: streamqa_input_black{input="reference"} == 1
-        for: 1m
-        labels: {severity: warning}
+        expr: streamqa_fault_since_seconds{fault="reference_black"}
+        for: 60s
+        labels:
+          severity: warning
         annotations:
           summary: "{{ $labels.channel }}: the reference itself is black"
-          action: The fault is before the encoders. Check playout.
+          action: "The fault is before the encoders. Check playout, then the feed to this monitor."
+          incident: *incident
+
+      - alert: StreamqaReferenceFrozen
+        expr: streamqa_fault_since_seconds{fault="reference_frozen"}
+        for: 60s
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.channel }}: the reference itself does not move"
+          action: "Unless the programme is a still, check playout, then the feed to this monitor."
+          incident: *incident
+
+      - alert: StreamqaWrongColour
+        expr: streamqa_fault_since_seconds{fault="colour"}
+        for: 30s
+        labels:
+          severity: warning
+          kind: colour
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
+        annotations:
+          summary: "{{ $labels.channel }}: {{ $labels.input }} has lost or changed its colour"
+          action: "The incident says how. Check the pixel format and any converter before the encoder."
+          incident: *incident
+
+      - alert: StreamqaJudder
+        expr: streamqa_fault_since_seconds{fault="judder"}
+        for: 30s
+        labels:
+          severity: warning
+          kind: judder
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
+        annotations:
+          summary: "{{ $labels.channel }}: {{ $labels.input }} shows its pictures out of order"
+          action: "Check the field order that the deinterlacer assumes."
+          incident: *incident
+
+      - alert: StreamqaLowQuality
+        expr: streamqa_fault_since_seconds{fault="low_quality"}
+        for: 60s
+        labels:
+          severity: warning
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
+        annotations:
+          summary: "{{ $labels.channel }}: {{ $labels.input }} has low quality{{ range query (printf \"streamqa_score{instance=%q,channel=%q,output=%q,metric=%q,stat=`mean`}\" $labels.instance $labels.channel $labels.input $labels.metric) }}: {{ .Labels.metric }} {{ printf \"%.3f\" .Value }}{{ end }}"
+          action: "Check the encoder's bitrate. If this is normal for the channel, set its dip_threshold."
+          incident: *incident
+
+      - alert: StreamqaSlowDelivery
+        expr: streamqa_fault_since_seconds{fault="slow_delivery"}
+        for: 60s
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.channel }}: segments of {{ $labels.input }} take longer to fetch than to play"
+          action: "Players will stall. Check the origin and the CDN, then this host's own link."
+          incident: *incident
 
   - name: streamqa-monitor
+    interval: 5s
     rules:
       - alert: StreamqaDaemonAbsent
         expr: up{job="streamqa"} == 0 or (absent(streamqa_build_info) unless on () up{job="streamqa"})

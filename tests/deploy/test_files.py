@@ -69,7 +69,9 @@ def test_each_fault_fires_its_own_alert_after_its_wait_and_no_other(exported, tm
 
 
 def test_the_job_and_the_rule_groups_need_no_global_interval(exported):
-    config, rules = (yaml.safe_load((exported / f"grafana/{name}.yml").read_text()) for name in ("prometheus", "alerts"))
+    config, rules = (
+        yaml.safe_load((exported / f"grafana/{name}.yml").read_text()) for name in ("prometheus", "alerts")
+    )
     assert "global" not in config
     assert {config["scrape_configs"][0]["scrape_interval"], *(group["interval"] for group in rules["groups"])} == {"5s"}
 

@@ -38,7 +38,12 @@ def _is_listed(event: Event | ActiveEvent) -> bool:
 class Aggregator:
     """`add` and `snapshot` may be called from different threads."""
 
-    def __init__(self, channel: ChannelConfig, clock: Callable[[], float] = time.monotonic, unix_time: Callable[[], float] = time.time) -> None:
+    def __init__(
+        self,
+        channel: ChannelConfig,
+        clock: Callable[[], float] = time.monotonic,
+        unix_time: Callable[[], float] = time.time,
+    ) -> None:
         self._clock, self._unix_time = clock, unix_time
         self._assessor, self._blame = Assessor(channel, clock, unix_time), Blame()
         self._metrics = channel.options.metrics

@@ -93,7 +93,9 @@ def _build(document: Document, folder: Path | None) -> Config:
             raise BadKeyError(("channel", index, "outputs"), "only one source can be standard input")
     with _blaming("password"):
         password = document.password and expand_variables(document.password, [])
-    return Config(listen, tuple(channels.values()), _build_storage(document, folder), _build_tls(document, folder), password)
+    return Config(
+        listen, tuple(channels.values()), _build_storage(document, folder), _build_tls(document, folder), password
+    )
 
 
 def _build_path(key: str, text: str, folder: Path | None) -> Path:

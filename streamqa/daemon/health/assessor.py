@@ -32,7 +32,9 @@ class Assessor:
     def __init__(self, channel: ChannelConfig, clock: Callable[[], float], unix_time: Callable[[], float]) -> None:
         self._clock, self._unix_time = clock, unix_time
         options = channel.options
-        self._limit = ("fsim", LOW_FSIM) if options.dip_threshold is None else (options.metrics[0], options.dip_threshold)
+        self._limit = (
+            ("fsim", LOW_FSIM) if options.dip_threshold is None else (options.metrics[0], options.dip_threshold)
+        )
         searched = WIDEST_SEARCH_SECONDS if options.max_delay is None else options.max_delay + OPENING_SECONDS
         self._onsets = _ONSET_SECONDS | {"lock_lost": searched}
         self._opening_until = dict.fromkeys(channel.inputs, clock() + OPENING_SECONDS)
@@ -79,7 +81,9 @@ class Assessor:
                 return
             yield Fault(name, "down", since, state.problem)
         for kind in (kind for kind, recurrence in recurring.items() if recurrence.holds(now)):
-            yield Fault(name, kind, since, state.delivery.last_loss if kind == "segments_missing" and state.delivery else "")
+            yield Fault(
+                name, kind, since, state.delivery.last_loss if kind == "segments_missing" and state.delivery else ""
+            )
         if now - self._last_error[name] < ERROR_SHOWN_SECONDS:
             yield Fault(name, "decode_error", since)
         if state.delivery and (state.delivery.download_ratio or 0) > 1:

@@ -28,7 +28,10 @@ SERIES = {
     "sound_sync_seconds": ("channel output", "Lip-sync error that the chain added. Positive where the sound is early."),
     "frames_total": ("channel output status", "Output frames by status, and reference frames that were dropped."),
     "frames_skipped_total": ("channel output", "Matched frames left unscored because the machine fell behind."),
-    "frames_unreferenced_total": ("channel output", "Frames left unscored because their reference was lost or damaged."),
+    "frames_unreferenced_total": (
+        "channel output",
+        "Frames left unscored because their reference was lost or damaged.",
+    ),
     "events_total": ("channel output kind", "Events, counted when they start."),
     "event_active": ("channel output kind", "1 while an event of this kind goes on."),
     "input_up": ("channel input", "1 while video arrives."),
