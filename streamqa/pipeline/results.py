@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from streamqa.align.events import REFERENCE, STATUSES, UNREFERENCED, Event
+from streamqa.align.events import REFERENCE, STATUSES, UNREFERENCED, Event, Place
 
 if TYPE_CHECKING:
     from streamqa.align.space.region import Rect
@@ -23,6 +23,7 @@ __all__ = [
     "InputStatus",
     "OutputStatus",
     "Pair",
+    "Place",
     "RunStatus",
     "SoundSummary",
 ]

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from streamqa.align.events import Place
 from streamqa.daemon.health.kinds import FAULT_KINDS, Fault
-from streamqa.pipeline.results import Event
+from streamqa.pipeline.results import Event, Place
 
 _BEFORE_ALERT_SECONDS = 10.0  # time to store the incident
 

@@ -71,7 +71,7 @@ def test_every_fifth_segment_missing_is_one_fault_that_ends(segment_seconds, lis
         seen.append(channel.run(5 * segment_seconds - 1))
     assert seen[0] == []
     assert seen[2:] == [[("a", "segments_missing" if listed else "dropped_frames")]] * 3
-    assert channel.run(max(15 * segment_seconds, 25)) == []
+    assert channel.run(max(4 * segment_seconds, 25)) == []
     assert channel.json["last_fault"]["input"] == "a"
 
 

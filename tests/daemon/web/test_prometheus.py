@@ -10,6 +10,7 @@ from prometheus_client.openmetrics.parser import text_string_to_metric_families
 
 from streamqa.daemon.channel.aggregator import Aggregator
 from streamqa.daemon.config.model import Storage
+from streamqa.daemon.config.tls import Tls
 from streamqa.daemon.supervision.change_log import ChangeLog
 from streamqa.daemon.supervision.record import ChannelRecord
 from streamqa.daemon.web.handlers import Request
@@ -71,7 +72,8 @@ def test_counters_exist_before_anything_has_happened(chain):
 
 
 def test_every_series_is_served_documented_and_well_formed(chain):
-    chain.report(frame("a", 0), frame("b", 0), run=status(is_web=True))
+    chain.config = replace(chain.config, tls=Tls(None, 1.9e9))
+    chain.report(frame("a", 0, fsim=0.1), frame("b", 0), run=status(is_web=True))
     text, page = chain.scrape().text, (ROOT / "docs/series.md").read_text()
     assert [name for name in SERIES if f"# TYPE streamqa_{name} " not in text or f"`{name}`" not in page] == []
     done = subprocess.run([debian_tool("promtool"), "check", "metrics"], input=text, text=True, capture_output=True)
