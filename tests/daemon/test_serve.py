@@ -33,7 +33,14 @@ def plant(tmp_path_factory):
     nobody = f"127.0.0.1:{free_port()}"
     outputs = {"rtmp": f"rtmp://{nobody}/live/opensesame", "hls": f"http://{nobody}/${{TOKEN}}/live.m3u8"}
     config = (
-        channel_toml(NEWS, senders[0].url, {"good": senders[1].url, "poor": senders[2].url}, window=3, max_delay=5)
+        channel_toml(
+            NEWS,
+            senders[0].url,
+            {"good": senders[1].url, "poor": senders[2].url},
+            window=3,
+            max_delay=5,
+            dip_threshold=0.8,
+        )
         + channel_toml(DEAD, f"rtsp://viewer:hunter2@{nobody}/cam", outputs)
         + channel_toml(FILM, str(reference), {"copy": str(good)}, metrics=["psnr"], max_delay=2)
     )
