@@ -1,6 +1,6 @@
 """Damaged copies of real files must each give a report or one clear line: no traceback, crash or hang.
 
-    python -m benchmarks.damage [--count 10000] [--first 0] [--jobs 2] [--keep FOLDER]
+    python -m benchmarks.damage [--count 10000] [--first 0] [--jobs 2] [--keep FOLDER] [--manifests]
 
 A case follows from its number alone, so `--first N --count 1 --keep FOLDER` makes it again.
 """
@@ -28,6 +28,10 @@ import psutil
 
 import streamqa
 from benchmarks.damaged_copies import DAMAGES, FORMATS, original
+from benchmarks.damaged_manifests import MANIFESTS, damaged_manifest, write_site
+from streamqa.api.settings import parse_settings
+from streamqa.api.video import Measurement
+from streamqa.media.source import parse_source
 from streamqa.report.formats.csv_format import write_csv
 from streamqa.report.formats.html.page import write_html
 from streamqa.report.formats.json_format import write_json
@@ -37,6 +41,7 @@ MOST_SECONDS = 30
 MOST_RESIDENT_BYTES = 1_000_000_000
 COMPILING_SECONDS = 240
 LONGEST_MESSAGE = 500
+LIVE_SECONDS = 0.5  # a manifest that has lost its end is live, and is stopped as a user would stop it
 SOUND_OUTCOMES = ("report", "refusal")
 
 
@@ -48,6 +53,7 @@ class Case:
     output: Path
     align: str
     html: bool
+    display: str = "auto"
 
 
 @dataclass(frozen=True)
@@ -70,13 +76,37 @@ def make_case(number, folder):
     return Case(number, damaged, *sides, align, html=chance.random() < 0.05)
 
 
+def make_manifest_case(number, folder):
+    chance, intact = random.Random(number), folder / "site/clip.mp4"
+    damaged = damaged_manifest(MANIFESTS[number % len(MANIFESTS)], intact.parent, number, chance)
+    [sides] = chance.choices([(intact, damaged), (damaged, intact)], [4, 1])
+    return Case(number, damaged, *sides, "auto", html=chance.random() < 0.05, display="none")
+
+
 def format_of(number):
     return list(FORMATS)[number % len(FORMATS)]
 
 
+def watch(case):
+    settings, over = parse_settings(align=case.align, display=case.display, workers=1), threading.Event()
+    measurement = Measurement(parse_source(case.reference), {"out": parse_source(case.output)}, settings, case.html)
+
+    def stop_if_live():
+        while not over.wait(LIVE_SECONDS):
+            if measurement.opened and ((now := measurement.status()).reference.live or now.outputs[0].input.live):
+                measurement.stop()
+
+    (stopper := threading.Thread(target=stop_if_live)).start()
+    try:
+        return measurement.run()
+    finally:
+        over.set()
+        stopper.join()
+
+
 def try_case(case):
     try:
-        report = streamqa.watch(case.reference, case.output, align=case.align, workers=1, pictures=case.html)
+        report = watch(case)
         text = io.StringIO()
         write_json(report, text)
         json.loads(text.getvalue())
@@ -104,6 +134,8 @@ def serve_cases(connection, log_path):
             faulthandler.dump_traceback_later(COMPILING_SECONDS if most_descriptors is None else MOST_SECONDS - 1)
             kind, detail = try_case(case)
             faulthandler.cancel_dump_traceback_later()
+            for thread in threading.enumerate()[1:]:  # a live input's threads end by themselves, a moment later
+                thread.join(2)
             most_descriptors = most_descriptors or process.num_fds() + 8
             if kind in SOUND_OUTCOMES and (threading.active_count() > 1 or process.num_fds() > most_descriptors):
                 kind, detail = "leak", f"{threading.enumerate()} and {process.num_fds()} descriptors"
@@ -163,16 +195,19 @@ class Worker:
             return "crash", ""
 
 
-def run_cases(numbers, folder, jobs=1, on_failure=lambda outcome: None):
+def run_cases(numbers, folder, jobs=1, on_failure=lambda outcome: None, manifests=False):
     """Every outcome. The files of the cases that failed stay in `folder`."""
-    for name in {"h264.mp4", *map(format_of, numbers)}:
+    for name in {"h264.mp4", *map(format_of, () if manifests else numbers)}:
         original(name, folder)
+    if manifests:
+        write_site(folder / "site")
+    make = make_manifest_case if manifests else make_case
 
     def run_share(index):
         outcomes = []
         with closing(Worker(folder, index)) as worker:
             for number in numbers[index::jobs]:
-                outcomes.append(outcome := worker.run(make_case(number, folder)))
+                outcomes.append(outcome := worker.run(make(number, folder)))
                 if outcome.kind in SOUND_OUTCOMES:
                     outcome.case.damaged.unlink()
                 else:
@@ -195,12 +230,13 @@ def main():
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--keep", type=Path, help="a folder for the originals and for the copies that fail")
+    parser.add_argument("--manifests", action="store_true", help="damage HLS, DASH and SCTE 35 instead of video")
     arguments = parser.parse_args()
     folder = arguments.keep or Path(tempfile.mkdtemp())
     folder.mkdir(parents=True, exist_ok=True)
     try:
         numbers = range(arguments.first, arguments.first + arguments.count)
-        outcomes = run_cases(numbers, folder, arguments.jobs, print_failure)
+        outcomes = run_cases(numbers, folder, arguments.jobs, print_failure, arguments.manifests)
     finally:
         if not arguments.keep:
             shutil.rmtree(folder)

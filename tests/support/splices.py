@@ -11,7 +11,7 @@ def _bits(*fields):
     return number.to_bytes(sum(width for _, width in fields) // 8)
 
 
-def _with_checksum(section):
+def with_checksum(section):
     checksum = 0xFFFFFFFF
     for byte in section:
         checksum ^= byte << 24
@@ -23,7 +23,7 @@ def _with_checksum(section):
 def _section(kind, command, descriptors=b""):
     head = _bits((0, 8), (0, 40), (0, 8), (0xFFF, 12), (len(command), 12), (kind, 8))
     body = head + command + len(descriptors).to_bytes(2) + descriptors
-    return _with_checksum(_bits((0xFC, 8), (3, 4), (len(body) + 4, 12)) + body)
+    return with_checksum(_bits((0xFC, 8), (3, 4), (len(body) + 4, 12)) + body)
 
 
 def _time(seconds):
@@ -52,7 +52,7 @@ def with_cues(stream, *sections):
             continue
         old = packet[5 : 4 + (int.from_bytes(packet[6:8]) & 0xFFF)]
         body = old[3:10] + b"\xf0\x06\x05\x04CUEI" + old[12:] + _bits((0x86, 8), (7, 3), (_CUE_PID, 13), (0xF000, 16))
-        table = _with_checksum(_bits((2, 8), (0xB, 4), (len(body) + 4, 12)) + body)
+        table = with_checksum(_bits((2, 8), (0xB, 4), (len(body) + 4, 12)) + body)
         result += (packet[:5] + table).ljust(_PACKET_BYTES, b"\xff")
         for count, section in enumerate(waiting):
             head = _bits((0x47, 8), (2, 3), (_CUE_PID, 13), (1, 4), (count, 4), (0, 8))
