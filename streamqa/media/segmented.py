@@ -158,10 +158,14 @@ class SegmentReader:
             self._packets.close()
         self._packets, self.position, self._first_place = None, 0, 0
 
+    def _is_allowed_gap(self, loss: Loss) -> bool:
+        """A marked gap is the stream's own fault, so it is measured at any length, wherever losses are at all."""
+        return loss.is_gap and self._most_lost > 0
+
     def _demux(self) -> Generator[StoredPacket, None, None]:
         def note(loss: Loss) -> None:
             self.problem = self.problem or str(loss)
-            if demuxer.loss and demuxer.loss.segments > self._most_lost:
+            if demuxer.loss and demuxer.loss.segments > self._most_lost and not self._is_allowed_gap(demuxer.loss):
                 raise StreamqaError(str(demuxer.loss))
 
         demuxer = SegmentDemuxer(self._stream, self._stream_index, note, self.sound)
@@ -171,7 +175,8 @@ class SegmentReader:
                     self._entries.append((self.position, self._places[id(demuxer.entry)]))
                 self.position += 1
                 yield StoredPacket.of(self.position - 1, packet, format, marks=marks)
-            if demuxer.loss:  # no later frame can carry it, and the rest must not pass for the whole
+            # No later frame can carry it, and the rest must not pass for the whole.
+            if demuxer.loss and not self._is_allowed_gap(demuxer.loss):
                 raise StreamqaError(f"its end is missing: {demuxer.loss}")
         except StreamqaError as error:
             raise StreamqaError(f"{self._stream.source.label}: {error}") from None

@@ -149,7 +149,8 @@ def _newest_download(stream: SegmentedStream) -> Download | None:
 
 def _first_download(stream: SegmentedStream) -> Download:
     losses: list[Loss] = []
-    for item in islice(stream.downloads(), MOST_LOST_IN_A_ROW + 1):
+    first = next((place for place, segment in enumerate(stream.listing.segments) if segment.media), 0)
+    for item in islice(stream.downloads(first), MOST_LOST_IN_A_ROW + 1):
         if isinstance(item, Download):
             return item
         losses.append(item)

@@ -51,6 +51,7 @@ class DashTrack:
         self._address = mpd.document.address
         self._clock: OriginClock = earlier._clock if earlier else OriginClock(client)
         self._breaks: dict[float, float] = earlier._breaks if earlier else {}  # a break may outlast its first period
+        self._epoch: float = earlier._epoch if earlier else 0.0  # a stream that has ended need no longer state it
 
     def load(self) -> Listing:
         mpd, self._loaded = self._loaded or self._fetch(), None
@@ -59,6 +60,7 @@ class DashTrack:
         now = None
         if mpd.is_live:
             self._clock.observe(mpd)
+            self._epoch = mpd.available_from
             now = self._clock.now() - mpd.available_from - _PUBLISHING_SECONDS
         breaks = self._remembered_breaks(mpd, now)
         periods = [period for period in mpd.periods if period.representations]
@@ -69,7 +71,7 @@ class DashTrack:
                 continue
             addressing = Addressing(period, representation)
             own = addressing.segments(self._client, now)
-            segments = _in_period(own, mpd, period, breaks, is_last=period is periods[-1]) + segments
+            segments = _in_period(own, self._epoch, period, breaks, is_last=period is periods[-1]) + segments
             newest = newest or addressing
             if len(segments) > MAX_SEGMENTS:
                 raise Refused(f"it lists more than the limit of {MAX_SEGMENTS} segments")
@@ -149,9 +151,11 @@ def _programme_period(mpd: Mpd) -> Period:
     )
 
 
-def _in_period(segments: list[Segment], mpd: Mpd, period: Period, breaks: list[Span], is_last: bool) -> list[Segment]:
+def _in_period(
+    segments: list[Segment], epoch: float, period: Period, breaks: list[Span], is_last: bool
+) -> list[Segment]:
     """Placed on one timeline, and cut to the period. The last period is not cut, as its length is often rounded."""
-    name, epoch = f"{mpd.available_from:.0f} {period.element.get('id', period.start)}", mpd.available_from
+    name = f"{epoch:.0f} {period.element.get('id', period.start)}"
     end = math.inf if is_last else period.end
     placed = []
     for segment in segments:

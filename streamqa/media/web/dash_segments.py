@@ -94,7 +94,7 @@ class Addressing:
     def _runs(self, now: float | None) -> Iterator[_Run]:
         """Those inside the period that are complete by now."""
         runs = list(self._stated_runs(now))
-        if now is not None and runs and not self.follows_the_clock:
+        if now is not None and runs and self._timeline is not None:
             # A packager lists a segment once it exists, or else well ahead. Only the second needs the clock.
             limit = self._ticks(now) + runs[-1].length + self._timescale
             if runs[0].start + runs[0].length <= limit:
@@ -112,7 +112,11 @@ class Addressing:
         if self._timeline is None:
             length = self._number("duration", 0)
             if self._kind == "SegmentList":
-                yield _Run(0, self._offset, max(length, 0) or self._timescale, len(self._listed))
+                length = max(length, 0) or self._timescale
+                # A live list slides, and only its first number says how far.
+                is_sliding = now is not None and self._period.end == math.inf
+                passed = max(self._number("startNumber", 1) - 1, 0) if is_sliding else 0
+                yield _Run(0, self._offset + passed * length, length, len(self._listed))
             elif length <= 0:
                 raise StreamqaError("a segment template has neither a duration nor a timeline")
             else:
@@ -169,7 +173,7 @@ class Addressing:
 
     def _resource(self, named: str | None, byte_range: str | None = None) -> Resource:
         base = self._representation.base
-        address = resolve(base, named.strip()) if named else base
+        address = self._representation.with_query(resolve(base, named.strip()) if named else base)
         if not byte_range:
             return Resource(address)
         found = re.fullmatch(r"\s*(\d{1,18})-(\d{0,18})\s*", byte_range)

@@ -115,7 +115,7 @@ def finished_downloads(downloader: Downloader, segments: Sequence[Segment]) -> I
         except StreamqaError as error:
             if segment.media is not None:
                 raise
-            yield Loss(str(error), segment.seconds)
+            yield Loss(str(error), segment.seconds, is_gap=True)
 
 
 def _download_with_retries(downloader: Downloader, segment: Segment) -> Download:

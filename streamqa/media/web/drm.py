@@ -15,6 +15,7 @@ _SYSTEMS = {
     "e2719d58": "ClearKey",
     "1077efec": "ClearKey",
     "5e629af5": "Marlin",
+    "3d5e6d35": "WisePlay",
 }
 
 

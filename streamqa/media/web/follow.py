@@ -20,6 +20,7 @@ LATE_TARGETS, LEAST_LATE_SECONDS = 1.5, 5.0  # how long a listed segment is aske
 BACKLOG_TARGETS, LEAST_BACKLOG_SECONDS = 4.0, 20.0  # further behind than this, the stream is joined anew
 _FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 0.25, 1.5
 _LEAST_RELOAD_SECONDS = 0.1
+_CACHED_SEGMENTS = 2  # the caches of one CDN differ by so much, and each of their copies grows
 _WAKE_SECONDS = 0.2
 
 
@@ -34,7 +35,7 @@ class PlaylistCursor:
 
     def __init__(self) -> None:
         self._known: list[Segment] = []  # the newest listing that was followed
-        self._behind: Segment | None = None  # the end of the last listing, if that was behind
+        self._behind: Segment | None = None  # the end of the last listing, if that was further behind than a cache is
 
     def advance(self, listing: Listing) -> list[Due | Loss]:
         segments = listing.segments
@@ -44,7 +45,8 @@ class PlaylistCursor:
             self._known, self._behind = segments, None
             return [Due(segments[-1], rejoined=True)]
         last = self._known[-1]
-        self._behind = segments[-1] if _is_after(last, segments[-1]) else None
+        is_behind = sum(_is_after(known, segments[-1]) for known in self._known) > _CACHED_SEGMENTS
+        self._behind = segments[-1] if is_behind else None
         new = [segment for segment in segments if _is_after(segment, last)]
         if not new:
             return []

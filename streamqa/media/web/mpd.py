@@ -4,12 +4,13 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from urllib.parse import urlsplit
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
 from streamqa.errors import StreamqaError
-from streamqa.media.web.addresses import resolve
+from streamqa.media.web.addresses import is_local, origin_of, resolve
 from streamqa.media.web.client import Document
 from streamqa.media.web.detection import decode_text
 from streamqa.media.web.ladder import video_codec
@@ -28,6 +29,14 @@ _UNIT_SECONDS = (365 * 86400, 30 * 86400, 86400, 3600, 60, 1)
 class Representation:
     levels: tuple[Element, Element, Element]  # itself, its adaptation set and its period
     base: str = field(repr=False)
+    query_from: str = field(default="", repr=False)  # the manifest's address, if its query goes on every request
+
+    def with_query(self, address: str) -> str:
+        """As Annex I lets a manifest ask, to pass on a token. Like a password, it stays on its origin."""
+        query = "" if is_local(self.query_from) else urlsplit(self.query_from).query
+        if not query or origin_of(address) != origin_of(self.query_from):
+            return address
+        return f"{address}{'&' if '?' in address else '?'}{query}"
 
     def get(self, name: str) -> str:
         return self.levels[0].get(name) or self.levels[1].get(name) or ""
@@ -93,7 +102,7 @@ def parse_mpd(document: Document) -> Mpd:
         element.tag = element.tag.rpartition("}")[2]  # packagers disagree on namespaces
     if root.tag != "MPD":
         raise StreamqaError("it is XML, but no DASH manifest")
-    return Mpd(root, list(_periods(root, _base(root, document.address))), document)
+    return Mpd(root, list(_periods(root, document.address)), document)
 
 
 def duration_of(element: Element, name: str) -> float | None:
@@ -117,8 +126,10 @@ def _base(element: Element, outer: str) -> str:
     return resolve(outer, named) if named else outer
 
 
-def _periods(root: Element, base: str) -> Iterator[Period]:
-    elements, start = root.findall("Period"), 0.0
+def _periods(root: Element, address: str) -> Iterator[Period]:
+    elements, start, base = root.findall("Period"), 0.0, _base(root, address)
+    queries = (*root.iter("UrlQueryInfo"), *root.iter("ExtUrlQueryInfo"))
+    query_from = address if any(each.get("useMPDUrlQuery") in ("true", "1") for each in queries) else ""
     whole = duration_of(root, "mediaPresentationDuration")
     for element, following in zip(elements, [*elements[1:], None], strict=False):
         stated_start, length = duration_of(element, "start"), duration_of(element, "duration")
@@ -129,7 +140,7 @@ def _periods(root: Element, base: str) -> Iterator[Period]:
         end = min(filter(None, ends), default=math.inf)
         period_base = _base(element, base)
         representations = [
-            Representation((each, adaptation_set, element), _base(each, _base(adaptation_set, period_base)))
+            Representation((each, adaptation_set, element), _base(each, _base(adaptation_set, period_base)), query_from)
             for adaptation_set in element.findall("AdaptationSet")
             for each in adaptation_set.findall("Representation")
         ]

@@ -114,9 +114,12 @@ class Loss:
     cause: str
     seconds: float
     segments: int = 1
+    is_gap: bool = False  # the playlist itself says that they are missing, so no download has failed
 
     def __add__(self, later: "Loss") -> "Loss":
-        return Loss(self.cause, self.seconds + later.seconds, self.segments + later.segments)
+        return Loss(
+            self.cause, self.seconds + later.seconds, self.segments + later.segments, self.is_gap and later.is_gap
+        )
 
     def __str__(self) -> str:
         return self.cause if self.segments == 1 else f"{self.cause} ({self.segments} segments in a row are missing)"

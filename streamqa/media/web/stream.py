@@ -4,11 +4,12 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
+from typing import TypeVar
 
 from streamqa.errors import StreamqaError
 from streamqa.media.source import ALL_VARIANTS, Source
 from streamqa.media.web.cache import DiskCache
-from streamqa.media.web.client import Client, Document
+from streamqa.media.web.client import RETRY_WAITS_SECONDS, Client, Document, FetchError
 from streamqa.media.web.detection import HEAD_BYTES, manifest_kind
 from streamqa.media.web.download import Downloader, finished_downloads
 from streamqa.media.web.files import EndlessResponse, WebFile, is_endless
@@ -18,11 +19,31 @@ from streamqa.media.web.segments import Download, Listing, Loss, Manifest, Refus
 # Gives the size of a segment's pictures, or None if it has none.
 MeasureSize = Callable[[Download], tuple[int, int] | None]
 
+MAX_LIVE_SEGMENT_SECONDS = 600
 _SIGNATURE_BYTES = 16  # enough to rule out a manifest without waiting on a slow stream
+_BUSY_CODES = ("408", "429", "500", "502", "503", "504")
+
+T = TypeVar("T")
 
 
 def open_address(source: Source, client: Client) -> Manifest | WebFile | EndlessResponse:
-    """Whatever is there, by one request."""
+    """Whatever is there."""
+    return _retried_while_busy(lambda: _open_once(source, client))
+
+
+def _retried_while_busy(fetch: Callable[[], T]) -> T:
+    """For the first requests. A wrong address must fail at once, and later requests have their own retries."""
+    for wait in RETRY_WAITS_SECONDS:
+        try:
+            return fetch()
+        except FetchError as error:
+            if error.code not in _BUSY_CODES:
+                raise
+        time.sleep(wait)
+    return fetch()
+
+
+def _open_once(source: Source, client: Client) -> Manifest | WebFile | EndlessResponse:
     if source.path:
         return _manifest(client, client.fetch(Resource(str(source.path.absolute()))))
     response = client.open(source.location)
@@ -88,7 +109,7 @@ class SegmentedStream:
         self._manifest, self._rendition = manifest, rendition
         self._track = manifest.track(self._choice_in(manifest))
         self.loaded_at = time.monotonic()
-        self.listing = self._track.load()  # the first
+        self.listing = _retried_while_busy(self._load)  # the first
         self.downloader = Downloader(client, DiskCache() if self.listing.ended else None)
 
     @classmethod
@@ -118,12 +139,18 @@ class SegmentedStream:
     def reload(self, from_the_top: bool) -> Listing:
         """The playlist now. `from_the_top` starts at the source's own address, which renews sessions and tokens."""
         if from_the_top:
-            manifest = open_address(self.source, self.client)
+            manifest = _open_once(self.source, self.client)
             if isinstance(manifest, WebFile | EndlessResponse):
                 manifest.close()
                 raise StreamqaError("it is no longer a playlist")
             self._track = manifest.track(self._choice_in(manifest), self._track)
-        return self._track.load()
+        return self._load()
+
+    def _load(self) -> Listing:
+        listing = self._track.load()
+        if not listing.ended and listing.target_seconds > MAX_LIVE_SEGMENT_SECONDS:  # or a stall would never show
+            raise Refused(f"its live segments are longer than the limit of {MAX_LIVE_SEGMENT_SECONDS} s")
+        return listing
 
     def _choice_in(self, manifest: Manifest) -> Rung | Rendition:
         rung = find_again(ordered(manifest.rungs), self.rung)

@@ -30,5 +30,5 @@ def certificate(tmp_path_factory):
 
 @pytest.fixture
 def no_waits(monkeypatch):
-    for module in ("download", "files"):
+    for module in ("download", "files", "stream"):
         monkeypatch.setattr(f"streamqa.media.web.{module}.RETRY_WAITS_SECONDS", (0, 0, 0, 0))

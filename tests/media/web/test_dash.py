@@ -62,6 +62,16 @@ def test_a_rounded_duration_may_name_a_last_segment_that_does_not_exist(origin, 
     assert pictures(f"{origin.url}/index") == whole
 
 
+def test_the_manifests_query_goes_to_its_own_origin_when_it_asks(origin, site, whole):
+    asks = '<EssentialProperty schemeIdUri="urn:mpeg:dash:urlparam:2014"><UrlQueryInfo useMPDUrlQuery="true"/>'
+    with Origin(site) as other:
+        for base in ("clip-dash", f"{other.url}/clip-dash"):
+            origin.script["index"] = mpd(period(base, 4, f"{asks}</EssentialProperty>"))
+            assert pictures(f"{origin.url}/index?token=a%2B") == whole
+    assert all(request.target.endswith("?token=a%2B") for request in origin.requests)
+    assert not any("token" in request.target for request in other.requests)
+
+
 def test_thumbnails_and_fast_forward_are_no_rungs(origin, whole):
     extra = """<AdaptationSet mimeType="image/jpeg"><Representation id="t" width="3200" height="1800"/></AdaptationSet>
       <AdaptationSet mimeType="video/mp4"><EssentialProperty schemeIdUri="http://dashif.org/guidelines/trickmode"/>

@@ -8,6 +8,8 @@ from contextlib import closing
 import pytest
 from cryptography.hazmat.primitives import ciphers, padding
 
+import streamqa
+from streamqa.errors import StreamqaError
 from streamqa.media.source import parse_source
 from streamqa.media.web_input import WebInput, rung_sources
 from tests.media.web.reading import listing, packets, pictures, refusal
@@ -158,6 +160,22 @@ def test_the_packet_after_a_missing_segment_names_the_cause(origin, no_waits, en
     read = packets(f"{origin.url}/list")
     assert len(read) == 75
     assert [(packet.serial, str(packet.marks.loss)) for packet in read if packet.marks.loss] == [(25, cause)]
+
+
+@pytest.mark.parametrize("place", [0, 2, 4])
+def test_a_long_gap_is_measured_but_not_in_a_reference(origin, place):
+    origin.script["list"] = playlist(*TS[:place], *["#EXT-X-GAP", "none.ts"] * 6, *TS[place:])
+    assert len(packets(f"{origin.url}/list")) == 100
+    with pytest.raises(StreamqaError, match="marks it as a gap"):
+        streamqa.watch(f"{origin.url}/list", origin.folder / "clip.mp4", metrics="psnr", display="none")
+
+
+def test_a_busy_origin_is_asked_again_for_its_playlists(origin, no_waits, whole):
+    busy = {name: [Reply(status=429), Reply(status=503)] for name in ("master", "clip-ts/index.m3u8")}
+    origin.script["*"] = lambda request: busy[request.name].pop() if busy.get(request.name) else None
+    origin.script["master"] = master(("clip-ts/index.m3u8", "256x144", 2), ("small-ts/index.m3u8", "128x72", 1))
+    assert pictures(f"{origin.url}/master") == whole
+    assert "404" in refusal(f"{origin.url}/none") and origin.counts()["none"] == 1
 
 
 def test_a_failure_is_retried_and_a_missing_end_is_an_error(origin, no_waits, whole):

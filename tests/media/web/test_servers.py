@@ -18,14 +18,14 @@ pytestmark = pytest.mark.live
 situation = SideBySide()
 TONE = ("-re", "-f", "lavfi", "-i", "sine", "-map", 0, "-map", 1, "-c:a", "aac", "-c:v", "copy")
 HLS = ("-f", "hls", "-hls_time", 1, "-hls_flags")
-DASH = ("-f", "dash", "-seg_duration", 1, "-window_size", 6)
+DASH = ("-f", "dash", "-seg_duration", 1, "-window_size", 4)
 
 
 def plays_without_a_gap(url):
     with reading(url) as (reader, ring):
         assert_receives(reader, ring, SIZE, 30)
         before = ring.total_packets
-        wait_until(lambda: ring.total_packets > before + 100, 30)
+        wait_until(lambda: ring.total_packets > before + 125, 30)
         times = sorted(packet.pts * packet.format.time_base for packet in packets(ring))[:-5]
         assert all(0 < later - earlier < 0.079 for earlier, later in pairwise(times))
         assert reader.delivery.missing_segments == 0
