@@ -10,6 +10,7 @@
 #include "median.c"
 #include "processor.c"
 #include "psnr.c"
+#include "rmfsim.c"
 #include "spectrum.c"
 #include "ssim.c"
 #include "thumbnail.c"

@@ -45,8 +45,11 @@ static void filter_orientation(const log_gabor_bank *bank, int orientation, cong
     count filter_size = s->row_strips * s->width;
     for (int scale = 0; scale < SCALES; scale++) begin_response(s, &m->halves[scale]);
     for (count strip = 0; strip < s->row_strips; strip++)
-        for (int scale = 0; scale < bank->scales[orientation * s->row_strips + strip]; scale++)
-            filter_across(s, strip, bank->radial + scale * filter_size, bank->angular + orientation * filter_size, &m->halves[scale], (upcoming){0});
+        for (int scale = 0; scale < bank->scales[orientation * s->row_strips + strip]; scale++) {
+            count first = strip * s->width;
+            const vector *radial = bank->radial + scale * filter_size, *angular = bank->angular + orientation * filter_size;
+            transform_across(s, strip, (fft_input){s->spectrum + first, .gains = {radial + first, angular + first}}, &m->halves[scale]);
+        }
     for (int scale = 0; scale < SCALES; scale++) end_response(s, &m->halves[scale]);
 }
 
@@ -54,6 +57,7 @@ static void filter_orientation(const log_gabor_bank *bank, int orientation, cong
 static void add_energy(const congruency_memory *m, int orientation, count strip, float epsilon) {
     count height = m->s.height, first = strip * height;
     vector *energy = m->energies[orientation] + first, *amplitudes = m->amplitude + first, *powers = m->power + first;
+    vector *squares = (vector *)m->s.column;
     const phasor *lines[SCALES];
     memcpy(lines, m->lines, sizeof lines);
     // Keeps the lanes beyond the picture out of the median.
@@ -69,10 +73,12 @@ static void add_energy(const congruency_memory *m, int orientation, count strip,
         vector squared = sum.real * sum.real + sum.imag * sum.imag, agreement = squared;
         UNROLLED for (int scale = 0; scale < SCALES; scale++)
             agreement -= absolute(lines[scale][row].imag * sum.real - lines[scale][row].real * sum.imag);
-        energy[row] = agreement / (root(squared) + epsilon);
+        energy[row] = agreement, squares[row] = squared;
         powers[row] = power + padding;
         amplitudes[row] = orientation ? amplitudes[row] + amplitude : amplitude;
     }
+    // A loop of its own, since the one above would be too long a chain for the processor to overlap with its next turn.
+    for (count row = 0; row < height; row++) energy[row] /= root(squares[row]) + epsilon;
 }
 
 KERNEL void phase_congruency(const plane *luma, const log_gabor_bank *bank, char *scratch, const plane *result) {
@@ -83,10 +89,7 @@ KERNEL void phase_congruency(const plane *luma, const log_gabor_bank *bank, char
     for (int orientation = 0; orientation < ORIENTATIONS; orientation++) {
         filter_orientation(bank, orientation, &m);
         for (count strip = 0; strip < s->column_strips; strip++) {
-            for (int scale = 0; scale < SCALES; scale++) {
-                upcoming soon = will_finish(&m.halves[(scale + 1) % SCALES], strip + (scale + 1) / SCALES);
-                finish_down(s, &m.halves[scale], strip, m.lines[scale], soon);
-            }
+            for (int scale = 0; scale < SCALES; scale++) finish_down(s, &m.halves[scale], strip, m.lines[scale]);
             add_energy(&m, orientation, strip, bank->epsilon);
         }
         double power = median((float *)m.power, s->column_strips * s->height * LANES, s->height * s->width, (float *)m.halves->values);

@@ -1,7 +1,7 @@
 // A plane's correlation with a small square filter, at every sample or every second one.
 #include "plane.h"
 
-enum { MOST_TAPS = 9 * 9 };
+enum { LONGEST_SIDE = 9, MOST_TAPS = LONGEST_SIDE * LONGEST_SIDE };
 enum { CORRELATED_AT_ONCE = 8 };  // vectors, enough to keep the multipliers busy
 
 // Edges are mirrored without repeating the last sample.
@@ -37,12 +37,22 @@ static void add_taps(const float *const *samples, const float *weights, count ta
     }
 }
 
+// 1 or -1 if a row of taps is that multiple of its mirror image below the middle, and else 0.
+static float mirror_sign(const plane *taps, count down) {
+    const float *upper = row_of(taps, down), *lower = row_of(taps, taps->height - 1 - down);
+    bool is_even = true, is_odd = true;
+    for (count across = 0; across < taps->width; across++) is_even &= upper[across] == lower[across], is_odd &= upper[across] == -lower[across];
+    return is_even ? 1 : is_odd ? -1 : 0;
+}
+
 // `centred` takes the plane's mean off first, which would only cost precision where later filters do not pass it.
 KERNEL bool correlate(const plane *source, const plane *taps, count step, bool centred, const plane *result) {
     count side = taps->width, reach = side / 2;
     count pitch = whole_vectors(result->width + side) + (CORRELATED_AT_ONCE + 1) * LANES, line_length = step * pitch;
-    float *ring = allocate((side + 1) * line_length * (count)sizeof(float)), offset = centred ? plane_mean(source) : 0;
+    float *ring = allocate((side + 1 + reach) * line_length * (count)sizeof(float)), offset = centred ? plane_mean(source) : 0;
     if (!ring) return false;
+    float signs[LONGEST_SIDE / 2];
+    for (count down = 0; down < reach; down++) signs[down] = mirror_sign(taps, down);
     for (count y = 0, padded = 0; y < result->height; y++) {
         for (; padded < y * step + side; padded++) {
             const float *row = row_of(source, reflect(padded - reach, source->height));
@@ -51,12 +61,20 @@ KERNEL bool correlate(const plane *source, const plane *taps, count step, bool c
         const float *samples[MOST_TAPS];
         float weights[MOST_TAPS];
         count used = 0;
-        for (count down = 0; down < side; down++)
+        for (count down = 0; down < side; down++) {
+            float sign = down == reach ? 0 : signs[least(down, side - 1 - down)], *line = ring + (y * step + down) % side * line_length;
+            if (sign && down > reach) continue;
+            if (sign) {  // two rows with the same taps are added first, which halves the work
+                float *other = ring + (y * step + side - 1 - down) % side * line_length, *sum = ring + (side + 1 + down) * line_length;
+                for (count x = 0; x < line_length; x += LANES) store(sum + x, load(line + x) + sign * load(other + x));
+                line = sum;
+            }
             for (count across = 0; across < side; across++) {
-                samples[used] = ring + (y * step + down) % side * line_length + across % step * pitch + across / step;
+                samples[used] = line + (across & (step - 1)) * pitch + (across >> (step - 1));
                 weights[used] = ((float *)row_of(taps, down))[across];
                 used += weights[used] != 0;
             }
+        }
         add_taps(samples, weights, used, row_of(result, y), result->width);
     }
     release(ring);

@@ -2,7 +2,7 @@
 #include "fft.h"
 
 #define EACH_RADIX(f) f(1) f(2) f(3) f(4) f(5) f(6) f(7) f(8) f(9) f(10) f(12)
-enum { LARGEST_RADIX = 12, LARGEST_FACTOR = 7 };
+enum { LARGEST_FACTOR = 7 };  // of a radix that is done as rows × columns
 
 INLINE phasor plus(phasor a, phasor b) { return (phasor){a.real + b.real, a.imag + b.imag}; }
 INLINE phasor minus(phasor a, phasor b) { return (phasor){a.real - b.real, a.imag - b.imag}; }
@@ -57,7 +57,7 @@ typedef struct {
     const phasor *values;
     count stride;
     const int32_t *order;
-    const vector *first_gains, *second_gains;
+    const vector *gains[2];
     const turn *twiddles;
 } butterfly_input;
 
@@ -65,7 +65,7 @@ INLINE phasor read_input(butterfly_input in, int j) {
     if (in.kind == GATHERING) return in.values[in.order[j]];
     phasor value = in.values[j * in.stride];
     if (in.kind != FILTERING) return in.kind == TWIDDLED && j ? turned(value, in.twiddles[j - 1]) : value;
-    vector gain = in.first_gains[j] * in.second_gains[j];
+    vector gain = in.gains[0][j] * in.gains[1][j];
     return (phasor){value.real * gain, value.imag * gain};
 }
 
@@ -89,53 +89,38 @@ INLINE void butterfly(int n, butterfly_input in, phasor *out) {
     }
 }
 
-INLINE void fetch_some(upcoming *soon, int radix) {
-    int lines = (radix * LANES + 15) / 16;  // half the bytes that a butterfly reads, and a transform has 2 or 3 passes
-    if (soon->next >= soon->end) return;
-    UNROLLED for (int line = 0; line < lines; line++) prefetch((void *)soon->next, line * CACHE_LINE_BYTES);
-    soon->next += (uintptr_t)lines * CACHE_LINE_BYTES;
-}
-
-INLINE void run_step(int radix, const fft_step *step, const fft_input *input, const turn *twiddles, phasor *line, upcoming *wanted) {
+INLINE void run_step(int radix, const fft_step *step, const fft_input *input, const turn *twiddles, phasor *line) {
     count first = step->first, span = step->butterflies;
-    upcoming soon = *wanted;
-    fft_input in = *input;
-    if (step->kind == GATHERING && in.gains[0])
-        for (count at = first; at < first + span * radix; at += radix) {
-            fetch_some(&soon, radix);
-            butterfly(radix, (butterfly_input){FILTERING, in.values + at, 1, .first_gains = in.gains[0] + at, .second_gains = in.gains[1] + at}, line + at);
+    phasor *at = line + first;
+    if (step->kind == GATHERING && input->gains[0]) {
+        butterfly_input in = {FILTERING, input->values + first, 1, .gains = {input->gains[0] + first, input->gains[1] + first}};
+        for (phasor *end = at + span * radix; at < end; at += radix) {
+            butterfly(radix, in, at);
+            in.values += radix, in.gains[0] += radix, in.gains[1] += radix;
         }
-    else if (step->kind == GATHERING)
-        for (count at = first; at < first + span * radix; at += radix) {
-            fetch_some(&soon, radix);
-            butterfly(radix, (butterfly_input){GATHERING, in.values, 1, .order = in.order + at}, line + at);
-        }
-    else if (step->kind == PLAIN)
-        for (phasor *at = line + first; at < line + first + span; at++) {
-            fetch_some(&soon, radix);
-            butterfly(radix, (butterfly_input){PLAIN, at, .stride = span}, at);
-        }
-    else {
+    } else if (step->kind == GATHERING) {
+        butterfly_input in = {GATHERING, input->values, 1, .order = input->order + first};
+        for (phasor *end = at + span * radix; at < end; at += radix, in.order += radix) butterfly(radix, in, at);
+    } else if (step->kind == PLAIN) {
+        for (phasor *end = at + span; at < end; at++) butterfly(radix, (butterfly_input){PLAIN, at, .stride = span}, at);
+    } else {
         twiddles += step->first_twiddle;
-        for (phasor *at = line + first; at < line + first + span; at++, twiddles += radix - 1) {
-            fetch_some(&soon, radix);
+        for (phasor *end = at + span; at < end; at++, twiddles += radix - 1)
             butterfly(radix, (butterfly_input){TWIDDLED, at, span, .twiddles = twiddles}, at);
-        }
     }
-    *wanted = soon;
 }
 
 // A function for each radix, since compilers allot registers badly in one huge function.
 #define DEFINE_STEP(radix)                                                                                         \
     __attribute__((noinline)) static void step_##radix(const fft_step *step, const fft_input *input,               \
-                                                       const turn *twiddles, phasor *line, upcoming *soon) {       \
-        run_step(radix, step, input, twiddles, line, soon);                                                        \
+                                                       const turn *twiddles, phasor *line) {       \
+        run_step(radix, step, input, twiddles, line);                                                        \
     }
 EACH_RADIX(DEFINE_STEP)
 
-static void run_passes(const fft_passes *passes, fft_input input, phasor *line, upcoming *soon) {
+static void run_passes(const fft_passes *passes, fft_input input, phasor *line) {
     for (const fft_step *step = passes->steps; step < passes->steps + passes->step_count; step++) {
-#define CALL_STEP(radix) case radix: step_##radix(step, &input, passes->twiddles, line, soon); break;
+#define CALL_STEP(radix) case radix: step_##radix(step, &input, passes->twiddles, line); break;
         switch (step->radix) { EACH_RADIX(CALL_STEP) }
     }
 }
@@ -147,7 +132,7 @@ INLINE fft_input from_place(fft_input input, count place) {
 
 INLINE phasor input_at(fft_input input, count place) {
     input = from_place(input, place);
-    butterfly_input in = {input.gains[0] ? FILTERING : GATHERING, input.values, 1, input.order, input.gains[0], input.gains[1], NULL};
+    butterfly_input in = {input.gains[0] ? FILTERING : GATHERING, input.values, 1, input.order, .gains = {input.gains[0], input.gains[1]}};
     return read_input(in, 0);
 }
 
@@ -156,29 +141,29 @@ static void apply_response(const fft_plan *plan, phasor *terms) {
 }
 
 // A prime length. Input 0 and output 0 are no terms of the convolution, and have the last place.
-static void rader(const fft_plan *plan, fft_input input, phasor *run, phasor *work, upcoming *soon) {
+static void rader(const fft_plan *plan, fft_input input, phasor *run, phasor *work) {
     count size = plan->convolution.length;
     phasor first = input_at(input, size);
-    run_passes(&plan->convolution, input, work, soon);
+    run_passes(&plan->convolution, input, work);
     run[size] = plus(work[0], first);
     apply_response(plan, work);
     work[0] = plus(work[0], first);
-    run_passes(&plan->convolution, (fft_input){work, .order = plan->second_inputs}, run, soon);
+    run_passes(&plan->convolution, (fft_input){work, .order = plan->second_inputs}, run);
 }
 
-static void bluestein(const fft_plan *plan, fft_input input, phasor *run, phasor *work, upcoming *soon) {
+static void bluestein(const fft_plan *plan, fft_input input, phasor *run, phasor *work) {
     const fft_passes *passes = &plan->convolution;
     phasor *terms = work, *products = work + passes->length;
     for (count at = 0; at < plan->rough; at++) terms[at] = turned(input_at(input, at), plan->chirp[at]);
     memset(terms + plan->rough, 0, (size_t)(passes->length - plan->rough) * sizeof *terms);
-    run_passes(passes, (fft_input){terms, .order = passes->inputs}, products, soon);
+    run_passes(passes, (fft_input){terms, .order = passes->inputs}, products);
     apply_response(plan, products);
-    run_passes(passes, (fft_input){products, .order = plan->second_inputs}, terms, soon);
+    run_passes(passes, (fft_input){products, .order = plan->second_inputs}, terms);
     for (count at = 0; at < plan->rough; at++) run[at] = turned(terms[passes->outputs[at]], plan->chirp[at]);
 }
 
-static void fft(const fft_plan *plan, fft_input input, phasor *line, phasor *work, upcoming soon) {
+static void fft(const fft_plan *plan, fft_input input, phasor *line, phasor *work) {
     for (count first = 0; plan->rough && first < plan->passes.length; first += plan->rough)
-        (plan->chirp ? bluestein : rader)(plan, from_place(input, first), line + first, work, &soon);
-    run_passes(&plan->passes, input, line, &soon);
+        (plan->chirp ? bluestein : rader)(plan, from_place(input, first), line + first, work);
+    run_passes(&plan->passes, input, line);
 }

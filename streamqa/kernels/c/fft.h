@@ -44,13 +44,5 @@ typedef struct {
     const vector *gains[2];
 } fft_input;
 
-// Memory that will be needed soon. The butterflies fetch it a little at a time: on demand it would leave the
-// arithmetic idle, and of a burst most requests would be dropped.
-typedef struct {
-    uintptr_t next, end;
-} upcoming;
-
-INLINE upcoming will_need(const void *start, count bytes) { return (upcoming){(uintptr_t)start, (uintptr_t)start + bytes}; }
-
 // `work` has room for two lines of the convolution's length.
-static void fft(const fft_plan *plan, fft_input input, phasor *line, phasor *work, upcoming soon);
+static void fft(const fft_plan *plan, fft_input input, phasor *line, phasor *work);

@@ -50,13 +50,12 @@ static void find_spectrum(const spectral *s, const plane *source, half_response 
             prefetch(samples, CACHE_LINE_BYTES);
             s->column[y] = (phasor){.real = load_some(samples, s->width - x) - mean};
         }
-        fft(down, (fft_input){s->column, .order = down->passes.inputs}, s->line, s->work, (upcoming){0});
+        fft(down, (fft_input){s->column, .order = down->passes.inputs}, s->line, s->work);
         transpose_outputs(&down->passes, s->line, spare->values + x, pitch);
     }
     for (count strip = 0; strip < s->row_strips; strip++) {
         const phasor *values = spare->values + strip * pitch;
-        upcoming soon = will_need(values + pitch, pitch * (count)sizeof(phasor));
-        fft(across, (fft_input){values, .order = across->passes.inputs}, s->line, s->work, soon);
+        fft(across, (fft_input){values, .order = across->passes.inputs}, s->line, s->work);
         for (count place = 0; place < s->width; place++) {
             phasor value = s->line[across->passes.outputs[across->passes.inputs[place]]];
             s->spectrum[strip * s->width + place] = (phasor){value.real, -value.imag};
@@ -69,9 +68,8 @@ static void begin_response(const spectral *s, half_response *response) {
     memset(response->stored, 0, (size_t)s->height * sizeof(int32_t));
 }
 
-static void filter_across(const spectral *s, count strip, const vector *first_filter, const vector *second_filter, half_response *response, upcoming soon) {
-    count first = strip * s->width;
-    fft(&s->plans->across, (fft_input){s->spectrum + first, .gains = {first_filter + first, second_filter + first}}, s->line, s->work, soon);
+static void transform_across(const spectral *s, count strip, fft_input filtered, half_response *response) {
+    fft(&s->plans->across, filtered, s->line, s->work);
     transpose_outputs(&s->plans->across.passes, s->line, response->values + response->rows, response->pitch);
     for (count lane = 0; lane < LANES; lane++) response->stored[strip * LANES + lane] = (int32_t)response->rows++;
 }
@@ -81,8 +79,8 @@ static void end_response(const spectral *s, half_response *response) {
     for (count strip = 0; strip < s->column_strips; strip++) response->values[strip * response->pitch] = (phasor){0};
 }
 
-static void finish_down(const spectral *s, const half_response *response, count strip, phasor *line, upcoming soon) {
-    fft(&s->plans->down, (fft_input){response->values + strip * response->pitch, .order = response->order}, line, s->work, soon);
+static void finish_down(const spectral *s, const half_response *response, count strip, phasor *line) {
+    fft(&s->plans->down, (fft_input){response->values + strip * response->pitch, .order = response->order}, line, s->work);
 }
 
 static void store_column(const spectral *s, const vector *column, count strip, const plane *result) {

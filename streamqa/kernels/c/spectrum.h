@@ -43,16 +43,12 @@ static spectral new_spectral(const fft_plans *plans, arena *memory);
 static half_response new_half_response(const spectral *s, arena *memory);
 static void find_spectrum(const spectral *s, const plane *source, half_response *spare);
 
-// A response is made by `begin_response`, `filter_across` for each strip that counts, `end_response`, and then
+// A response is made by `begin_response`, `transform_across` for each strip that counts, `end_response`, and then
 // `finish_down` for each strip of columns. That leaves row y at line[plans->down.passes.outputs[y]].
 static void begin_response(const spectral *s, half_response *response);
-static void filter_across(const spectral *s, count strip, const vector *first_filter, const vector *second_filter, half_response *response, upcoming soon);
+static void transform_across(const spectral *s, count strip, fft_input filtered, half_response *response);
 static void end_response(const spectral *s, half_response *response);
-static void finish_down(const spectral *s, const half_response *response, count strip, phasor *line, upcoming soon);
-
-INLINE upcoming will_finish(const half_response *response, count strip) {
-    return will_need((void *)((uintptr_t)response->values + strip * response->pitch * sizeof(phasor)), response->rows * (count)sizeof(phasor));
-}
+static void finish_down(const spectral *s, const half_response *response, count strip, phasor *line);
 
 // Write one strip of columns, whose rows are in the order that `finish_down` leaves.
 static void store_column(const spectral *s, const vector *column, count strip, const plane *result);

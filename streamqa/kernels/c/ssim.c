@@ -23,24 +23,25 @@ INLINE void load_across(const float *line, vector values[WINDOW]) {
     UNROLLED for (int tap = 0; tap < WINDOW; tap++) values[tap] = load(line + tap);
 }
 
-INLINE moments moments_across(const float *line, const float *taps) {
-    vector values[WINDOW];
-    load_across(line, values);
-    vector mean = window_mean(values, taps), centre = values[MIDDLE] - mean, variance = taps[MIDDLE] * centre * centre;
+// Moments are taken about the middle value. It has so much weight that the variance cannot be lost in their difference.
+INLINE moments moments_across(const float *line, const vector taps[MIDDLE + 1]) {
+    vector middle = load(line + MIDDLE), mean = {0}, square = {0};
     UNROLLED for (int tap = 0; tap < MIDDLE; tap++) {
-        vector a = values[tap] - mean, b = values[WINDOW - 1 - tap] - mean;
-        variance += taps[tap] * (a * a + b * b);
+        vector a = load(line + tap) - middle, b = load(line + WINDOW - 1 - tap) - middle;
+        mean += taps[tap] * (a + b), square += taps[tap] * (a * a + b * b);
     }
-    return (moments){mean, variance};
+    return (moments){middle + mean, square - mean * mean};
 }
 
 // A window's variance is the mean of its rows' variances plus the variance of their means.
-INLINE moments moments_down(moments *const rows[WINDOW], count at, const float *taps) {
-    vector values[WINDOW];
-    UNROLLED for (int tap = 0; tap < WINDOW; tap++) values[tap] = rows[tap][at].mean;
-    vector mean = window_mean(values, taps);
-    UNROLLED for (int tap = 0; tap < WINDOW; tap++) values[tap] = (values[tap] - mean) * (values[tap] - mean) + rows[tap][at].variance;
-    return (moments){mean, window_mean(values, taps)};
+INLINE moments moments_down(moments *const rows[WINDOW], count at, const vector taps[MIDDLE + 1]) {
+    vector middle = rows[MIDDLE][at].mean, mean = {0}, square = taps[MIDDLE] * rows[MIDDLE][at].variance;
+    UNROLLED for (int tap = 0; tap < MIDDLE; tap++) {
+        moments upper = rows[tap][at], lower = rows[WINDOW - 1 - tap][at];
+        vector a = upper.mean - middle, b = lower.mean - middle;
+        mean += taps[tap] * (a + b), square += taps[tap] * ((a * a + upper.variance) + (b * b + lower.variance));
+    }
+    return (moments){middle + mean, square - mean * mean};
 }
 
 INLINE vector ssim_loss(vector s, vector d, float stability) { return (d + d) / (s + d + 2 * stability); }
@@ -52,9 +53,11 @@ INLINE vector load_ahead(const plane *source, count y, count x) {
 }
 
 // losses += what the map of SSIM, and that of its structure term, lack of 1.
-KERNEL void ssim_losses(const plane *first, const plane *second, const float taps[WINDOW], float brightness_stability, float structure_stability, double losses[2]) {
+KERNEL void ssim_losses(const plane *first, const plane *second, const float window[WINDOW], float brightness_stability, float structure_stability, double losses[2]) {
     moments ring[WINDOW][2 * TILE / LANES + 1];  // of s and d in turn; one more keeps the rows in different cache sets
     float lines[2][TILE_LINE] = {0};
+    vector taps[MIDDLE + 1];
+    for (int tap = 0; tap <= MIDDLE; tap++) taps[tap] = splat(window[tap]);
     for (count left = 0; left <= first->width - WINDOW; left += TILE) {
         count columns = least(first->width - WINDOW + 1 - left, TILE), vectors = divide_up(columns, LANES);
         for (count y = 0; y < first->height; y++) {
@@ -64,7 +67,8 @@ KERNEL void ssim_losses(const plane *first, const plane *second, const float tap
             }
             moments *rows[WINDOW];
             UNROLLED for (int tap = 0; tap < WINDOW; tap++) rows[tap] = ring[(y + 1 + tap) % WINDOW];
-            for (count at = 0; at < 2 * vectors; at++) rows[WINDOW - 1][at] = moments_across(lines[at % 2] + at / 2 * LANES, taps);
+            for (count at = 0; at < vectors; at++)
+                UNROLLED for (int part = 0; part < 2; part++) rows[WINDOW - 1][2 * at + part] = moments_across(lines[part] + at * LANES, taps);
             if (y < WINDOW - 1) continue;
             moments whole[2 * TILE / LANES];
             for (count at = 0; at < 2 * vectors; at++) whole[at] = moments_down(rows, at, taps);

@@ -1,0 +1,90 @@
+"""Alignment's kernels, against NumPy."""
+
+import numpy as np
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from streamqa.kernels import thumbnails
+from tests.kernels.arrays import BITS, Maker, makers, seeded, wide
+
+
+def shares(centres, span, length, cells):
+    """Each sample's share in each cell, by how much of it the sample covers. A cell with none takes the nearest."""
+    edges = np.arange(cells + 1)[:, None] * length / cells
+    covered = np.minimum(centres + span / 2, edges[1:]) - np.maximum(centres - span / 2, edges[:-1])
+    covered = np.maximum(covered, 1e-9 * (covered == covered.max(axis=1, keepdims=True)))
+    return covered / covered.sum(axis=1, keepdims=True)
+
+
+def plain_field_means(samples, shape):
+    """A field's row stands for the two picture rows around it."""
+    height, width = samples.shape
+    across = shares(np.arange(width) + 0.5, 1, width, shape[1])
+    for field in range(2):
+        yield shares(np.arange(field, height, 2) + 0.5, 2, height, shape[0]) @ samples[field::2] @ across.T
+
+
+@settings(seeded, max_examples=150)
+@given(makers(least=2, tallest=120, widest=300), st.sampled_from(list(BITS)), st.integers(1, 40), st.integers(1, 70))
+@example(Maker((2100, 70), 0), np.uint8, 1, 2)  # more rows than 16 bits can sum
+def test_field_means(make, dtype, rows, columns):
+    white = 2 ** BITS[dtype] - 1
+    samples = make.plane(0, white, dtype)
+    ours = thumbnails.field_means(samples, (rows, columns))
+    assert_allclose(ours, list(plain_field_means(*wide(samples), (rows, columns))), atol=white * 2e-6)
+    levels = thumbnails.field_levels(samples, (rows, columns), 0.3 * white, 0.6 * white)
+    assert_allclose(levels, np.clip((ours / white - 0.3) * 255 / 0.3, 0, 255), atol=0.501)
+
+
+@seeded
+@given(makers(least=2))
+def test_halving_fields(make):
+    first, second = make.plane(dtype=np.uint8), make.plane(dtype=np.uint8)
+    rows, columns = (length // 2 for length in make.shape)
+    blocks = np.array([first, second])[:, : 2 * rows, : 2 * columns].reshape(2, rows, 2, columns, 2)
+    assert_array_equal(thumbnails.halve_fields(first, second), blocks.mean(axis=(0, 2, 4)))
+
+
+def plain_fit(output, candidate, weights, gain_limit):
+    """The error, the gain and the offset. A flat candidate keeps a gain of 1."""
+    x, y = (cells - np.average(cells, weights=weights) for cells in (candidate, output))
+    gain = 1 + np.average(x * (y - x), weights=weights) / (np.average(x * x, weights=weights) + 1)
+    gain = np.copysign(np.clip(abs(gain), 1 / gain_limit, gain_limit), gain + 1 / gain_limit)
+    offset = np.average(output - gain * candidate, weights=weights)
+    return np.average((y - gain * x) ** 2, weights=weights), gain, offset
+
+
+def plain_fit_errors(output, mask, candidates, softness, gain_limit):
+    plain, gains, offsets = np.transpose([plain_fit(output, each, mask, gain_limit) for each in candidates])
+    scale = max(plain.min() / 2, softness)
+    if scale > 4 * softness:
+        gains, offsets = np.where(gains > 0, 1, -1), np.where(gains > 0, 0, 255)
+    while True:
+        nearest = np.min((output - gains[:, None] * candidates - offsets[:, None]) ** 2, axis=0)
+        weights = mask / (1 + nearest / (2 * scale)) ** 2
+        robust, gains, offsets = np.transpose([plain_fit(output, each, weights, gain_limit) for each in candidates])
+        if scale <= 1.5 * softness:
+            return robust, plain, gains, offsets
+        scale = max(scale / 4, softness)
+
+
+@seeded
+@given(makers(tallest=9, widest=300), st.sampled_from([1, 30]), st.sampled_from([1, 0.8, -1]))
+def test_fitting_levels(make, noise, gain):
+    candidates = make.plane()
+    output, mask = make.near(128 + gain * (candidates - 128), noise)[0], make.plane(0.1, 1)[0]
+    expected = plain_fit_errors(*wide(output, mask, candidates), 9, 1.5)
+    assert_allclose(thumbnails.fit_errors(output, mask, candidates, 9, 1.5), expected, rtol=1e-3, atol=0.05)
+
+
+@seeded
+@given(makers())
+def test_edge_sums(make):
+    first, second, mask = make.plane(), make.plane(), make.plane(0, 3).round()
+    inside = np.array([mask[1:, 1:] * mask[:-1, 1:], mask[1:, 1:] * mask[1:, :-1]]) > 0
+    steps = [np.array([np.diff(side, axis=0)[:, 1:], np.diff(side, axis=1)[1:]]) for side in wide(first, second)]
+    a, b = (inside * step / (np.abs(step) + 4) for step in steps)
+    expected = 2 * np.sum(a * b), np.sum(a * a + b * b), inside.sum()
+    assert thumbnails.edge_sums(first, second, mask, 4) == pytest.approx(expected, rel=1e-5, abs=1e-3)
