@@ -7,7 +7,9 @@ other frames were dropped or left out.
 
 import gc
 import math
+import os
 import tempfile
+import weakref
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TextIO
@@ -98,7 +100,7 @@ class _Chunk:
         self._woven = False
         self._owed: tuple[Planes, ...] = ()  # the last pair's later neighbours; the next pair may be one of them
         try:
-            self._log = tempfile.TemporaryFile("w+")  # noqa: SIM115  (nameless, so a killed process leaves nothing)
+            self._log, self._log_path = _new_log()
             self._open_graph()
         except (av.FFmpegError, OSError) as error:
             raise StreamqaError(f"{setup.metric} cannot run: {error.strerror}") from None
@@ -138,7 +140,7 @@ class _Chunk:
 
     def _open_graph(self) -> None:
         setup, layout = self._setup, self._setup.layout
-        options = dict(setup.options) | {setup.log_option: f"/dev/fd/{self._log.fileno()}"}
+        options = dict(setup.options) | {setup.log_option: self._log_path}
         if self._stride > 1:
             options[setup.stride_option] = str(self._stride)
         # libvmaf takes its own level from this one, and would write a warning about each flat picture to stderr.
@@ -189,3 +191,14 @@ class _Chunk:
     def _read_log(self) -> list[float]:
         self._log.seek(0)
         return list(self._setup.read_log(self._log))
+
+
+def _new_log() -> tuple[TextIO, str]:
+    """A file and a path to it. It has no name where the system allows that, so a killed process leaves nothing."""
+    if os.path.isdir("/dev/fd"):
+        log = tempfile.TemporaryFile("w+")  # noqa: SIM115 - the caller closes it
+        return log, f"/dev/fd/{log.fileno()}"
+    descriptor, path = tempfile.mkstemp()
+    log = open(descriptor, "w+")  # noqa: SIM115
+    weakref.finalize(log, os.unlink, path)
+    return log, path

@@ -122,10 +122,13 @@ class PipeSpool:
             if not self._entries or serial > self._entries[-1][0].serial:
                 return None
             packet, file, offset = self._entries[max(serial - self._entries[0][0].serial, 0)]
-        if file is None:
-            return packet
+            if file is None:
+                return packet
+            file.seek(offset)
+            data = file.read(packet.size)
+            file.seek(0, os.SEEK_END)
         coded = av.Packet(packet.size)
-        coded.update(os.pread(file.fileno(), packet.size, offset))
+        coded.update(data)
         coded.pts, coded.is_keyframe = packet.serial, packet.keyframe
         return replace(packet, coded=coded)
 

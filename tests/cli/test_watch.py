@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import psutil
 import pytest
 
-from tests.support.footage import CARPHONE, CARPHONE_STARVED, run_streamqa
+from tests.support.footage import CARPHONE, CARPHONE_STARVED, ffmpeg, run_streamqa
 from tests.support.senders import UdpSender, programme_clip, wait_until
 from tests.support.terminal import shown_on_terminal
 
@@ -108,3 +108,29 @@ def test_live_inputs_are_watched_for_the_duration(tmp_path):
     assert report["outputs"][0]["summary"]["mse"]["median"] == 0
     first, *_, last = report["outputs"][0]["frames"]
     assert last["time"] - first["time"] == pytest.approx(3, abs=0.1)
+
+
+WITHOUT_UNIX = """
+import os, runpy, select, signal, sys
+for name in "fork geteuid getuid killpg mkfifo O_NONBLOCK pread pwrite sched_getaffinity setsid".split():
+    delattr(os, name)
+del select.poll, signal.SIGHUP, signal.SIGKILL
+sys.modules.update(dict.fromkeys(["fcntl", "grp", "pwd", "resource", "termios"]))
+is_folder = os.path.isdir
+os.path.isdir = lambda path: path != "/dev/fd" and is_folder(path)
+import streamqa.media.reader
+streamqa.media.reader._PIPE_MEMORY_BYTES = 0
+runpy.run_module("streamqa", run_name="__main__")
+"""
+
+
+def test_it_needs_none_of_the_calls_that_only_unix_has(tmp_path):
+    ffmpeg("-i", CARPHONE, "-f", "yuv4mpegpipe", piped := tmp_path / "piped.y4m")
+    (temporary := tmp_path / "temporary").mkdir()
+    command = [sys.executable, "-c", WITHOUT_UNIX, "watch", CARPHONE, "-", "--json", "-"]
+    settings = os.environ | {"TMPDIR": str(temporary)}
+    done = subprocess.run(command, input=piped.read_bytes(), env=settings, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    assert b"120 matched" in done.stderr
+    assert json.loads(done.stdout)["outputs"][0]["viewer"]["score"] > 0
+    assert not os.listdir(temporary)

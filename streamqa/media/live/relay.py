@@ -38,6 +38,8 @@ def relay_command(source: Source) -> list[str] | None:
         return None
     if scheme not in _INSTALL:
         raise StreamqaError(f"{source.label}: {scheme}:// is not a protocol that streamqa can read")
+    if not hasattr(select, "poll"):
+        raise StreamqaError(f"{source.label}: this PyAV has no {scheme}://, and a relay for it needs Linux or macOS")
     if scheme == "srt" and (transmit := shutil.which("srt-live-transmit")):
         # A URL means the same whoever opens it: FFmpeg counts latency in microseconds, this tool in milliseconds.
         url = _LATENCY.sub(lambda found: f"{found[1]}={int(found[2]) // 1000}", source.location)

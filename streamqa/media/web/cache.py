@@ -1,6 +1,5 @@
 """Keeps what was downloaded of a finished source, since a search reads parts of it twice."""
 
-import os
 import tempfile
 import threading
 import weakref
@@ -27,7 +26,8 @@ class DiskCache:
             if key not in self._entries or self._file is None:
                 return None
             start, length = self._entries[key]
-            return os.pread(self._file.fileno(), length, start % self._size_bytes)
+            self._file.seek(start % self._size_bytes)
+            return self._file.read(length)
 
     def put(self, key: Hashable, data: bytes) -> None:
         with self._lock, suppress(OSError):
@@ -41,5 +41,6 @@ class DiskCache:
             self._written = start + len(data)
             while self._entries and next(iter(self._entries.values()))[0] < self._written - self._size_bytes:
                 self._entries.popitem(last=False)
-            if os.pwrite(self._file.fileno(), data, start % self._size_bytes) == len(data):
+            self._file.seek(start % self._size_bytes)
+            if self._file.write(data) == len(data):
                 self._entries[key] = start, len(data)
