@@ -62,7 +62,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         pairs = write_library(Path(folder), arguments.pairs, arguments.frames)
         warm_up = [sys.executable, "-m", "streamqa", "watch", f"{folder}/ref.mp4", f"{folder}/out.mp4"]
-        subprocess.run(warm_up, check=True, capture_output=True)  # compiles the kernels
+        subprocess.run(warm_up, check=True, capture_output=True)  # fills the disk cache
         for place, on_dask in (("local", False), ("dask", True)):
             runs = [[timed_batch(pairs, cpus[:count], on_dask) for count in (1, 2)] for _ in range(arguments.rounds)]
             one, two = (min(seconds for seconds, _ in column) for column in zip(*runs, strict=True))

@@ -39,7 +39,7 @@ from streamqa.report.formats.terminal import summary_lines
 
 MOST_SECONDS = 30
 MOST_RESIDENT_BYTES = 1_000_000_000
-COMPILING_SECONDS = 240
+WARM_UP_SECONDS = 60
 LONGEST_MESSAGE = 500
 LIVE_SECONDS = 0.5  # a manifest that has lost its end is live, and is stopped as a user would stop it
 SOUND_OUTCOMES = ("report", "refusal")
@@ -131,7 +131,7 @@ def serve_cases(connection, log_path):
     process, most_descriptors = psutil.Process(), None
     with suppress(EOFError):
         while case := connection.recv():
-            faulthandler.dump_traceback_later(COMPILING_SECONDS if most_descriptors is None else MOST_SECONDS - 1)
+            faulthandler.dump_traceback_later(WARM_UP_SECONDS if most_descriptors is None else MOST_SECONDS - 1)
             kind, detail = try_case(case)
             faulthandler.cancel_dump_traceback_later()
             for thread in threading.enumerate()[1:]:  # a live input's threads end by themselves, a moment later
@@ -172,7 +172,7 @@ class Worker:
         self.process = context.Process(target=serve_cases, args=(far_end, self.log), daemon=True)
         self.process.start()
         far_end.close()
-        kind, detail = self._ask(self.warm_up, COMPILING_SECONDS)
+        kind, detail = self._ask(self.warm_up, WARM_UP_SECONDS)
         if kind != "report":
             raise RuntimeError(f"an intact file gave a {kind}: {detail}")
 

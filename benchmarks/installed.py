@@ -1,10 +1,10 @@
 """Install streamqa outside the checkout, and run it as a user who can write neither to the install nor to a home.
 
-    python -m benchmarks.installed [--python python3.11 --python python3.13] [--way wheel --way git --way lowest]
+    python -m benchmarks.installed [--python python3.11 --python python3.13] [--way wheel --way git ...]
 
-`wheel` is built here, `git` is the last commit by its file:// URL, and `lowest` is the wheel with each dependency at
-the lowest version that pyproject.toml allows (on the first Python only). Needs the package index. Run as root, it runs
-the program as `nobody`.
+`wheel` is built once, for every Python. `git` is the last commit by its file:// URL. `no-compiler` is the sdist, with
+no C compiler on the path. `lowest` is the wheel with each dependency at the lowest version that pyproject.toml allows
+(on the first Python only). Needs the package index. Run as root, it runs the program as `nobody`.
 """
 
 import argparse
@@ -23,8 +23,8 @@ from urllib.request import urlopen
 from tests.support.senders import free_port, programme_clip, wait_until
 
 ROOT = Path(__file__).resolve().parent.parent
-WAYS = ("wheel", "git", "lowest")
-FIRST_SCORE_SECONDS = 300  # it includes compiling
+WAYS = ("wheel", "git", "no-compiler", "lowest")
+FIRST_SCORE_SECONDS = 60
 
 
 def run(*command, **options):
@@ -36,6 +36,8 @@ def run(*command, **options):
 def requirements(way, wheel):
     if way == "git":
         return [f"git+{ROOT.as_uri()}"]
+    if way == "no-compiler":
+        return list(wheel.parent.glob("*.tar.gz"))
     if way == "wheel":
         return [wheel]
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -55,10 +57,12 @@ def readable_python(python, folder):
 
 
 class Install:
-    def __init__(self, python, packages, folder):
+    def __init__(self, python, packages, folder, has_compiler):
         venv, home, self.work = folder / "venv", folder / "home", folder / "work"
         run(python, "-m", "venv", venv)
-        run(venv / "bin" / "pip", "install", *packages, cwd=folder)
+        bare = {} if has_compiler else {"PATH": str(venv / "bin"), "CC": ""}
+        log = run(venv / "bin" / "pip", "install", "--verbose", *packages, cwd=folder, env=os.environ | bare)
+        assert ("ziglang" in log.stdout + log.stderr) != has_compiler
         home.mkdir()
         run("chmod", "-R", "a+rX,a-w", venv, home)
         self.work.mkdir()
@@ -86,7 +90,6 @@ class Install:
 
 def check_watch(install):
     first = install.run("watch", "--example", "--json", "-", "--html", "report.html")
-    assert "Compiling" in first.stderr, first.stderr
     assert [event["kind"] for event in json.loads(first.stdout)["outputs"][0]["events"]] == ["drop", "freeze"]
     assert "data:image/jpeg" in (install.work / "report.html").read_text()
     programme_clip(install.work / "clip.mp4", 8)
@@ -122,12 +125,14 @@ def main():
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         (folder := Path(name)).chmod(0o755)
-        run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder, cwd=ROOT)
+        run(sys.executable, "-m", "hatchling", "build", "-d", folder, cwd=ROOT)
         [wheel] = folder.glob("*.whl")
         for index, python in enumerate(arguments.python or [sys.executable]):
             for way in (way for way in arguments.way or WAYS if way != "lowest" or index == 0):
                 (place := folder / f"{way}-{index}").mkdir()
-                install = Install(readable_python(python, folder), requirements(way, wheel), place)
+                install = Install(
+                    readable_python(python, folder), requirements(way, wheel), place, way != "no-compiler"
+                )
                 check_watch(install)
                 check_daemon(install, "serve", "--ref", "clip.mp4", "--out", "copy=clip.mp4")
                 check_daemon(install, "demo")

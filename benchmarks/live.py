@@ -156,8 +156,6 @@ def main():
     clips(target, long=True)
     if arguments.prepare:
         return
-    with chain(clips(target), max_delay=5) as (daemon, _):
-        wait_for_scores(daemon, 300)  # compiles the kernels, if need be
     if arguments.only != "capacity":
         measure_targets(target)
     for form in formats if arguments.only != "targets" else ():

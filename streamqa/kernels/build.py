@@ -27,7 +27,7 @@ ZIG = [sys.executable, "-m", "ziglang", "cc"]
 # Products may fuse with sums. Nothing else may be reordered, so there is no -ffast-math.
 FLAGS = ["-std=gnu11", "-O2", "-ftree-vectorize", "-ffp-contract=fast", "-fno-math-errno", "-fno-strict-aliasing"]
 FLAGS += ["-shared", "-fPIC", "-fvisibility=hidden", "-Wall"]
-SANITISERS = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+SANITISERS = ["-O1", "-g", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 AVX2_FLAGS = ["-mavx2", "-mfma", "-mpopcnt", "-mtune=haswell"]
 AVX512_FLAGS = [*AVX2_FLAGS, "-mavx512f", "-mavx512bw", "-mavx512dq", "-mavx512vl"]
 # A compiler that is too old, or has no C library to link with, fails on this.

@@ -16,7 +16,7 @@ MAPS = 8
 
 _scratch_bytes = kernel("filter_in_pairs_bytes", ctypes.POINTER(Plans), returns=Count)
 _filter = kernel(
-    "filter_in_pairs", PlanePointer, ctypes.POINTER(Plans), ctypes.c_void_p, Count, ctypes.c_void_p, PlanePointer
+    "filter_in_pairs", PlanePointer, ctypes.POINTER(Plans), ctypes.c_char_p, Count, ctypes.c_void_p, PlanePointer
 )
 _monogenic_maps = kernel("monogenic_maps", PlanePointer, ctypes.c_float, PlanePointer)
 _lengths = kernel("vector_lengths", PlanePointer, PlanePointer)
@@ -39,8 +39,8 @@ class FilterBank:
     def __call__(self, samples: np.ndarray, filters: Sequence[tuple[int, int | None]]) -> np.ndarray:
         """The real and then the imaginary response to each filter, which is a multiplier and perhaps a gain."""
         source, results = plane(samples, FLOAT32, self._layout.shape), recycled(2 * len(filters), *self._layout.shape)
-        chosen = [(*self._multipliers[at], None if gain is None else self._gains[gain]) for at, gain in filters]
-        pairs, scratch = (ctypes.c_void_p * 3 * len(chosen))(*chosen), self.scratch.take()
+        chosen = [(*self._multipliers[at], 0 if gain is None else self._gains[gain]) for at, gain in filters]
+        pairs, scratch = np.array(chosen, np.uintp).tobytes(), self.scratch.take()
         _filter(source, self._layout.plans, pairs, len(chosen), scratch.ctypes.data, stacked(results))
         self.scratch.idle.append(scratch)
         return results

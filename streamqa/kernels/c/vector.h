@@ -37,8 +37,13 @@
 #else
 #define KERNEL __attribute__((visibility("default")))
 #endif
+#ifdef __SANITIZE_ADDRESS__  // unrolled code takes very long to instrument
+#define INLINE static inline
+#define UNROLLED
+#else
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 32")
+#endif
 #define CACHE_LINE_BYTES 64
 
 typedef ptrdiff_t count;
