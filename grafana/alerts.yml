@@ -54,6 +54,18 @@ groups:
           action: "Look for a slate or a wrong route, then for adverts that are not signalled, or a delay beyond max_delay."
           incident: *incident
 
+      - alert: StreamqaSilence
+        expr: streamqa_fault_since_seconds{fault="silence"}
+        for: 5s
+        labels:
+          severity: critical
+          kind: silence
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
+        annotations:
+          summary: "{{ $labels.channel }}: {{ $labels.input }} is silent while the reference sounds"
+          action: "Check the encoder's sound input and its track mapping, then the packager's sound rendition."
+          incident: *incident
+
       - alert: StreamqaSegmentsMissing
         expr: streamqa_fault_since_seconds{fault="segments_missing"}
         labels:
@@ -118,6 +130,41 @@ groups:
           action: "Check the encoder's load and its input, then play the incident."
           incident: *incident
 
+      - alert: StreamqaRepeatedFaults
+        expr: streamqa_fault_since_seconds{fault="repeated_silence"}
+        labels:
+          severity: warning
+          kind: silence
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
+        annotations:
+          summary: "{{ $labels.channel }}: the sound of {{ $labels.input }} keeps dropping out"
+          action: "Listen to the incident, then check the encoder's sound input and its clock."
+          incident: *incident
+
+      - alert: StreamqaWrongSound
+        expr: streamqa_fault_since_seconds{fault="sound_mismatch"}
+        for: 15s
+        labels:
+          severity: critical
+          kind: sound_mismatch
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
+        annotations:
+          summary: "{{ $labels.channel }}: {{ $labels.input }} has the wrong sound"
+          action: "The incident says how. Check the encoder's mapping of tracks and channels."
+          incident: *incident
+
+      - alert: StreamqaLipSync
+        expr: streamqa_fault_since_seconds{fault="lip_sync"}
+        for: 15s
+        labels:
+          severity: warning
+          kind: lip_sync
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
+        annotations:
+          summary: "{{ $labels.channel }}: {{ $labels.input }} is out of lip-sync{{ range query (printf \"1000 * streamqa_sound_sync_seconds{instance=%q,channel=%q,output=%q}\" $labels.instance $labels.channel $labels.input) }}: sound is {{ printf \"%.0f\" .Value | reReplaceAll \"-\" \"\" }} ms {{ if gt .Value 0.0 }}early{{ else }}late{{ end }}{{ end }}"
+          action: "The incident says by how much. Check the encoder's sound delay; if the error keeps growing, restart it."
+          incident: *incident
+
       - alert: StreamqaDroppedFrames
         expr: streamqa_fault_since_seconds{fault="dropped_frames"}
         labels:
@@ -146,6 +193,27 @@ groups:
         annotations:
           summary: "{{ $labels.channel }}: the reference itself does not move"
           action: "Unless the programme is a still, check playout, then the feed to this monitor."
+          incident: *incident
+
+      - alert: StreamqaReferenceSilent
+        expr: streamqa_fault_since_seconds{fault="reference_silent"}
+        for: 60s
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.channel }}: the reference itself is silent"
+          action: "Check playout, then the feed to this monitor. If the channel never has sound, set sound = false."
+          incident: *incident
+
+      - alert: StreamqaLoudness
+        expr: streamqa_fault_since_seconds{fault="loudness"}
+        labels:
+          severity: warning
+          kind: loudness
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
+        annotations:
+          summary: "{{ $labels.channel }}: {{ $labels.input }} is off its loudness target"
+          action: "Compare it with the reference's loudness. If both are off, check playout; if not, the encoder's gain."
           incident: *incident
 
       - alert: StreamqaWrongColour

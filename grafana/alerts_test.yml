@@ -1,6 +1,6 @@
 # promtool test rules alerts_test.yml
 # Series step every 5 s. Each case holds a fault, and its nearest neighbours that must stay quiet.
-# The rules of streamqa-pictures all have one form, so three cases stand for them.
+# The rules of streamqa-pictures all have one form, so four cases stand for them.
 rule_files: [alerts.yml]
 evaluation_interval: 5s
 
@@ -51,6 +51,21 @@ tests:
             exp_annotations:
               summary: "news: a has low quality: fsim 0.800"
               action: Check the encoder's bitrate. If this is normal for the channel, set its dip_threshold.
+              incident: http://qa:9847/?channel=news&input=a&since=1800000000
+
+  - name: lip-sync is told in words
+    interval: 5s
+    input_series:
+      - {series: 'streamqa_fault_since_seconds{instance="qa:9847", channel="news", input="a", fault="lip_sync"}', values: 1800000000x20}
+      - {series: 'streamqa_sound_sync_seconds{instance="qa:9847", channel="news", output="a"}', values: -0.12x20}
+    alert_rule_test:
+      - alertname: StreamqaLipSync
+        eval_time: 15s
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: "qa:9847", channel: news, input: a, output: a, fault: lip_sync, kind: lip_sync}
+            exp_annotations:
+              summary: "news: a is out of lip-sync: sound is 120 ms late"
+              action: The incident says by how much. Check the encoder's sound delay; if the error keeps growing, restart it.
               incident: http://qa:9847/?channel=news&input=a&since=1800000000
 
   - name: one daemon of two cannot be reached

@@ -23,7 +23,13 @@ _SCORE = (
     '{{ range query (printf "streamqa_score{instance=%q,channel=%q,output=%q,metric=%q,stat=`mean`}" $labels.instance'
     ' $labels.channel $labels.input $labels.metric) }}: {{ .Labels.metric }} {{ printf "%.3f" .Value }}{{ end }}'
 )
-_OF_AN_INPUT = ("down", "segments_missing", "slow_delivery", "reference_black", "reference_frozen")
+_SYNC = (
+    '{{ range query (printf "1000 * streamqa_sound_sync_seconds{instance=%q,channel=%q,output=%q}" $labels.instance'
+    ' $labels.channel $labels.input) }}: sound is {{ printf "%.0f" .Value | reReplaceAll "-" "" }} ms'
+    " {{ if gt .Value 0.0 }}early{{ else }}late{{ end }}{{ end }}"
+)
+_FIGURES = {"low_quality": _SCORE, "lip_sync": _SYNC}
+_OF_AN_INPUT = ("down", "segments_missing", "slow_delivery", "reference_black", "reference_frozen", "reference_silent")
 
 
 def render_rules() -> str:
@@ -46,7 +52,7 @@ def _rule(kind: FaultKind, link: str) -> str:
         "  labels:",
         *(f"    {name}: {value}" for name, value in labels.items()),
         "  annotations:",
-        f"    summary: {json.dumps(summary + _SCORE * (kind.name == 'low_quality'))}",
+        f"    summary: {json.dumps(summary + _FIGURES.get(kind.name, ''))}",
         f"    action: {json.dumps(kind.action)}",
         f"    incident: {link}",
     ]

@@ -11,18 +11,21 @@ from streamqa.daemon.health.recurrence import Often, Recurrence
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.event_kinds import EVENT_KINDS
 from streamqa.pipeline.results import REFERENCE, Event, InputStatus, OutputStatus
+from streamqa.text.sync import sync_words
 
 OPENING_SECONDS = 5.0  # for an input to come up after the start
 LOW_FSIM = 0.92  # where the channel sets no dip_threshold
 ERROR_SHOWN_SECONDS = 3.0
 WIDEST_SEARCH_SECONDS = 130.0  # until a search without max_delay has seen all that it can, and a little more
 # Shorter ones are part of many programmes.
-_ONSET_SECONDS = {"reference_black": 5.0, "reference_frozen": 10.0}
+_ONSET_SECONDS = {"reference_black": 5.0, "reference_frozen": 10.0, "reference_silent": 15.0}
 _TEN_IN_TEN_MINUTES = Often(10, 600)
 _OFTEN = {
     "segments_missing": Often(2, 120),
     "dropped_frames": Often(3, 180, total_seconds=1.0),  # a frame synchroniser drops one now and then
-    **{f"repeated_{kind}": _TEN_IN_TEN_MINUTES for kind in ("freeze", "black", "decode_error", "input_lost")},
+    **{
+        f"repeated_{kind}": _TEN_IN_TEN_MINUTES for kind in ("freeze", "black", "silence", "decode_error", "input_lost")
+    },
 }
 _FROM_THE_INPUT = ("input_lost", "decode_error")  # known without pairing, and sooner
 _RANKS = {name: rank for rank, name in enumerate(FAULT_KINDS)}
@@ -92,6 +95,8 @@ class Assessor:
             yield Fault(name, "reference_black", since)
         if name == REFERENCE and state.still:
             yield Fault(name, "reference_frozen", since)
+        if name == REFERENCE and state.silent:
+            yield Fault(name, "reference_silent", since)
 
     def _of_output(self, output: OutputStatus, snapshot: Snapshot) -> Iterator[Fault]:
         name, since, reference = output.name, self._unix_time(), snapshot.status.reference
@@ -100,7 +105,8 @@ class Assessor:
         for event in snapshot.active_events:
             is_its_own = event.output == name and event.input != REFERENCE and event.kind not in _FROM_THE_INPUT
             if is_its_own and EVENT_KINDS[event.kind].is_fault:
-                yield Fault(name, event.kind, event.since, event.detail)
+                sync = output.sync if event.kind == "lip_sync" else None  # it may have changed since the event began
+                yield Fault(name, event.kind, event.since, event.detail if sync is None else sync_words(1000 * sync))
         if not output.aligned and reference.up and not (reference.still or reference.black):
             yield Fault(name, "lock_lost", since)
         metric, limit = self._limit

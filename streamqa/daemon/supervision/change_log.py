@@ -108,8 +108,9 @@ class ChangeLog:
 
     def _observe_episodes(self, view: ChannelView) -> None:
         before, self._episodes = self._episodes, dict(_episodes(view))
+        details = {f"{event.output}: {event.kind} began": event.detail for event in view.snapshot.active_events}
         for start in sorted(self._episodes.keys() - before.keys()):
-            self._say(self._episodes[start][0], start)
+            self._say(self._episodes[start][0], ": ".join(filter(None, [start, details.get(start)])))
         for start in sorted(before.keys() - self._episodes.keys()):
             self._say(logging.INFO, before[start][1])
         for key, count in view.snapshot.counts.items():

@@ -137,3 +137,25 @@ def test_a_short_still_is_programme_and_black_is_not_also_a_still():
     assert (channel.run(9), channel.run(3)) == ([], [("reference", "reference_frozen")])
     channel.set("reference", black=True)
     assert channel.run(7) == [("reference", "reference_black")]
+
+
+def test_lip_sync_gives_the_present_error_and_gives_way_to_silence():
+    channel = Channel()
+    channel.event("a", "lip_sync", active=True, detail="sound is 70 ms late")
+    channel.outputs["a"]["sync"] = -0.3
+    assert channel.run() == [("a", "lip_sync")]
+    assert "sound is 300 ms late" in channel.json["problem"]
+    channel.event("a", "silence", active=True)
+    assert channel.run() == [("a", "silence")]
+
+
+def test_a_silent_reference_blames_no_output_and_dropouts_add_up():
+    channel = Channel()
+    for name in channel.inputs:
+        channel.set(name, silent=True)
+    assert (channel.run(10), channel.run(10)) == ([], [("reference", "reference_silent")])
+    channel.set("reference", silent=False)
+    for _ in range(10):
+        channel.event("b", "silence", 0.2)
+        faults = channel.run(20)
+    assert faults == [("b", "repeated_silence")]
