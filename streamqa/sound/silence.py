@@ -90,8 +90,6 @@ class SilenceDetector:
         self._before = own or self._before
         edges = np.append(np.arange(0, max(len(block.known) - _CELL // 2, 1), _CELL), len(block.known))
         heard = _levels(_summed_power(full_range(block.output.samples, block.output.channels)), edges)
-        if heard.min() > _QUIET_DB and self._silence is None and own is None:
-            return []
         sums = _reference_power(block.reference, len(block.output.channels))
         due = np.min([_levels(sums, edges + round(first_sample(at))) for at in _offsets(known, block)], axis=0)
         if own and (both := (heard > _QUIET_DB) & (due > due.max() - 20)).any():
