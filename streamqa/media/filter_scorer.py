@@ -12,7 +12,7 @@ import tempfile
 import weakref
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import TextIO
+from typing import Any, TextIO
 
 import av
 import av.filter
@@ -50,7 +50,7 @@ class FilterSetup:
     filter: str
     options: tuple[tuple[str, str], ...]
     log_option: str
-    read_log: Callable[[TextIO], Iterable[float]]
+    read_log: Callable[[list[str]], Iterable[float]]
     layout: Layout
     before: int = 0  # neighbours that change a frame's score
     after: int = 0
@@ -104,6 +104,10 @@ class _Chunk:
             self._open_graph()
         except (av.FFmpegError, OSError) as error:
             raise StreamqaError(f"{setup.metric} cannot run: {error.strerror}") from None
+        # libvmaf opens its log by the descriptor's number as it closes. Were the log closed first, as when an error
+        # abandons a chunk, that number could by then belong to another file, which would be overwritten.
+        self._close_filter = weakref.finalize(self, _close_filter, self._filters, self._graphs, self._log)
+        self._close_filter.atexit = False  # another thread may still be inside the filter
 
     def can_take(self, excerpt: Excerpt, setup: FilterSetup, stride: int) -> bool:
         are_whole = (len(excerpt.before), len(self._owed)) == (setup.before, setup.after)
@@ -123,12 +127,7 @@ class _Chunk:
 
     def close(self) -> list[float]:
         self._feed_neighbours(self._owed)
-        self._free_graph()
-        with self._log:
-            logged = self._read_log()
-            if not logged:
-                gc.collect()  # in case another PyAV ties its graph together in some other way
-                logged = self._read_log()
+        logged = list(self._setup.read_log(self._close_filter() or []))
         is_whole = len(logged) == math.ceil(self._fed / self._stride)
         scores = [logged[number // self._stride] if is_whole else math.nan for number in self.wanted]
         if not all(map(math.isfinite, scores)):
@@ -159,7 +158,7 @@ class _Chunk:
         self._filters[1].link_to(scorer, 0, int(setup.reference_first))
         scorer.link_to(self._filters[2])
         graph.configure()
-        self._graph = graph
+        self._graphs = [graph]  # in a list, so that the finalizer can let go of it
 
     def _feed_neighbours(self, pictures: tuple[Planes, ...], repeats: int = 0) -> None:
         """The first is repeated, to bring the next pair to a frame that the filter scores."""
@@ -181,17 +180,6 @@ class _Chunk:
             raise StreamqaError(f"{self._setup.metric} cannot run: {error.strerror}") from None
         self._fed += 1
 
-    def _free_graph(self) -> None:
-        """PyAV cannot close a graph, and one is in a cycle with its filters. Cutting that spares a full collection."""
-        for held in gc.get_referents(self._graph):
-            if isinstance(held, dict | list):
-                held.clear()
-        del self._graph, self._filters
-
-    def _read_log(self) -> list[float]:
-        self._log.seek(0)
-        return list(self._setup.read_log(self._log))
-
 
 def _new_log() -> tuple[TextIO, str]:
     """A file and a path to it. It has no name where the system allows that, so a killed process leaves nothing."""
@@ -202,3 +190,18 @@ def _new_log() -> tuple[TextIO, str]:
     log = open(descriptor, "w+")  # noqa: SIM115
     weakref.finalize(log, os.unlink, path)
     return log, path
+
+
+def _close_filter(filters: list[Any], graphs: list[av.filter.Graph], log: TextIO) -> list[str]:
+    """Free the graph, and give the lines of its log."""
+    # PyAV cannot close a graph, and one is in a cycle with its filters. Cutting that spares a full collection.
+    for held in gc.get_referents(*graphs):
+        if isinstance(held, dict | list):
+            held.clear()
+    filters.clear()
+    graphs.clear()
+    with log:
+        if not os.fstat(log.fileno()).st_size:
+            gc.collect()  # in case another PyAV ties its graph together in some other way
+        log.seek(0)
+        return log.readlines()

@@ -3,7 +3,6 @@
 import csv
 import math
 from collections.abc import Iterator
-from typing import TextIO
 
 from streamqa.media.filter_scorer import Excerpt, FilterSetup
 from streamqa.media.recode import common_layout
@@ -68,7 +67,7 @@ def _encode_options(output: Planes, prefix: str = "") -> str:
     return f"{prefix}enc_width={width}:{prefix}enc_height={height}:{prefix}enc_bitdepth={output.bits}"
 
 
-def _scores(log: TextIO) -> Iterator[float]:
+def _scores(log: list[str]) -> Iterator[float]:
     """A model's score, like a lone feature's, is in the last column. A comma ends each line."""
     for row in list(csv.reader(log))[1:]:
         yield float(row[-2]) if len(row) > 2 and not row[-1] else math.nan

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TextIO
 
 from streamqa.media.filter_scorer import Excerpt, FilterSetup
 from streamqa.media.recode import common_layout
@@ -29,5 +28,5 @@ def xpsnr_setup(excerpt: Excerpt) -> FilterSetup:
     )
 
 
-def _scores(log: TextIO) -> Iterator[float]:
-    return (min(float(score), DECIBEL_CAP) for score in _LUMA_SCORE.findall(log.read()))
+def _scores(log: list[str]) -> Iterator[float]:
+    return (min(float(score), DECIBEL_CAP) for score in _LUMA_SCORE.findall("".join(log)))

@@ -166,6 +166,19 @@ def test_a_tiny_picture_is_refused():
         score_still("vmaf", tiny, tiny)
 
 
+def test_a_scorer_that_is_abandoned_does_not_write_to_a_file_opened_later(clip, tmp_path):
+    (path := tmp_path / "kept").write_text("kept")
+    gc.collect()
+    gc.disable()
+    try:
+        filter_scorer("vmaf", chunk_frames=9).push(Excerpt(clip[0][0], clip[1][0], clip[1][0]))
+        with path.open() as opened:
+            gc.collect()
+            assert opened.read() == "kept"
+    finally:
+        gc.enable()
+
+
 def test_chunks_leave_no_memory_or_descriptor_behind_and_need_no_collection(clip, monkeypatch):
     monkeypatch.setattr(gc, "collect", lambda: pytest.fail("a graph outlived its chunk"))
     process = psutil.Process()
