@@ -16,7 +16,6 @@ import streamqa
 from tests.support.footage import BIKES, BUNNY, ffmpeg
 
 CLIPS = Path(os.environ.get("STREAMQA_TEST_DATA", ""), "clips")
-GUIDES = ("fsim", "ssim_simpl", "psnr")
 # Clips that are joined into one programme, and its size.
 MONTAGES = {
     "film-1080p": (
@@ -92,13 +91,12 @@ def output_of(encode):
 
 
 def every_frame(encode):
-    """Arrays by name: each frame's `time`, its `vmaf` by FFmpeg, and its guides."""
+    """Arrays by name: each frame's `time`, its `vmaf` by FFmpeg, and its `fsim`."""
     cached = folder() / f"{encode.name}.npz"
     if not cached.exists():
         reference, output = reference_of(encode), output_of(encode)
-        frames = streamqa.watch(reference, output, metrics=GUIDES, align="index", display="none").outputs[0].frames
-        guides = {name: frames.scores(name) for name in GUIDES}
-        np.savez(cached, time=frames.ref_times, vmaf=_ffmpeg_vmaf(reference, output), **guides)
+        frames = streamqa.watch(reference, output, metrics="fsim", align="index", display="none").outputs[0].frames
+        np.savez(cached, time=frames.ref_times, vmaf=_ffmpeg_vmaf(reference, output), fsim=frames.scores("fsim"))
     return dict(np.load(cached))
 
 

@@ -29,7 +29,7 @@ from streamqa.pipeline.options import MAX_OUTPUTS, Options
 from streamqa.pipeline.outputs.jobs import Done, Job, work
 from streamqa.pipeline.outputs.ordered_scoring import OrderedScorer
 from streamqa.pipeline.outputs.pairer import OutputPairer
-from streamqa.pipeline.outputs.viewer_scoring import ViewerScorer
+from streamqa.pipeline.outputs.viewer_scoring import ViewerScorer, viewer_scorers
 from streamqa.pipeline.results import FrameResult, InputStatus, OutputStatus, RunStatus
 from streamqa.pipeline.sound.monitor import SoundMonitor
 from streamqa.pipeline.sound.supply import with_sound_rings
@@ -87,7 +87,7 @@ class Pipeline:
         self._sound.start(inputs, self._pairers)
         live = any(feed.live for feed in self._feeds)
         if self._options.display != "none":
-            self._viewers = {one.name: ViewerScorer(self._options, live) for one in self._pairers}
+            self._viewers = viewer_scorers(self._names, self._options, live)
         for feed in self._feeds:
             feed.packets.start()
             self._spawn("decode", feed.run)

@@ -51,6 +51,12 @@ def test_every_run_and_output_samples_alike_and_leaves_faults_out(small_display,
     assert not any(30 <= frame < 60 for frame in sampled(blacked))
 
 
+def test_outputs_that_share_a_thread_score_as_the_first_does(small_display, pair):
+    outcomes = measure_all(pair[0], *[pair[1]] * 4, display="auto", metrics=("psnr",), align="index", duration=0.4)
+    assert outcomes[0].status.viewer.samples > 1
+    assert len({outcome.status.viewer for outcome in outcomes}) == 1
+
+
 def test_lost_resolution_is_not_called_good(tmp_path):
     reference = encode(BUNNY, tmp_path / "reference.mp4", "trim=end_frame=6", crf=10)
     small = encode(reference, tmp_path / "small.mp4", "scale=426:240", crf=10)

@@ -1,4 +1,4 @@
-"""Runs VMAF v1 on one output's sampled frames, on a thread of its own, and keeps the estimate of the mean."""
+"""Runs VMAF v1 on one output's sampled frames, on another thread, and keeps the estimate of the mean."""
 
 import contextlib
 import os
@@ -27,6 +27,7 @@ _LIVE_PATIENCE_SECONDS = 10.0  # of frames with no sample, before the machine is
 _METRIC = "vmaf_v1"
 # The filter gives its scores only as it closes, and opening it again costs as much as two samples.
 _FILE_CHUNK_SAMPLES, _LIVE_CHUNK_SAMPLES = 200, 4
+_MOST_THREADS = 3  # and as many filters are kept open: each holds 80 MB at 1080p, however small the pictures
 _MOST_QUEUED_SAMPLES = 2  # each holds several pictures
 _LIVE_NICENESS = 10  # not the lowest priority, because the thread sometimes holds the GIL
 _LEAST_PIXELS, _LEAST_SIDE = 176 * 144, 64
@@ -38,14 +39,14 @@ _NO_FRAME = "no frame was paired with certainty"
 class ViewerScorer:
     """`take`, `flush` and `finish` are for one thread; any may call `result`."""
 
-    def __init__(self, options: Options, live: bool) -> None:
+    def __init__(self, options: Options, live: bool, thread: ThreadPoolExecutor, chunk_samples: int) -> None:
         self._options, self._live = options, live
         # With --every, the scored frames can fall in with the GOP, so they are no guide to the others.
         scored = options.metrics if options.every == 1 else ()
         self._is_exact = _METRIC in scored
         self._guide = next((name for name in (_METRIC, *GUIDES) if name in scored), None)
-        self._scorer = filter_scorer(_METRIC, _FILE_CHUNK_SAMPLES, options.display, sparse=True)
-        self._thread = ThreadPoolExecutor(1, "streamqa-viewer", _lower_priority if live else None)
+        self._scorer = filter_scorer(_METRIC, chunk_samples, options.display, sparse=True)
+        self._thread = thread
         self._queued: deque[Future[None]] = deque()
         self._reserve: tuple[int, Excerpt, float] | None = None
         self._has_sampled = False
@@ -190,6 +191,17 @@ class ViewerScorer:
             rows, scores = np.array([row for row, _ in known]), np.array([sample.score for sample in samples])
             (score, margin), used = estimate_mean(count, rows, scores, guide if self._guide else None), len(known)
         self._result = ViewerScore(round(score, 2), round(margin, 2), reading_of(score), self._model, used), samples
+
+
+def viewer_scorers(names: list[str], options: Options, live: bool) -> dict[str, ViewerScorer]:
+    """One for each output. Those after the first few share their threads, and close the filter after each sample."""
+    threads = [
+        ThreadPoolExecutor(1, "streamqa-viewer", _lower_priority if live else None) for _ in names[:_MOST_THREADS]
+    ]
+    return {
+        name: ViewerScorer(options, live, threads[at % len(threads)], _FILE_CHUNK_SAMPLES if at < len(threads) else 1)
+        for at, name in enumerate(names)
+    }
 
 
 def _unsuitability(excerpt: Excerpt) -> str:
