@@ -251,6 +251,17 @@ groups:
           action: "Check the encoder's bitrate. If this is normal for the channel, set its dip_threshold."
           incident: *incident
 
+      - alert: StreamqaLooksPoor
+        expr: streamqa_fault_since_seconds{fault="looks_poor"}
+        for: 60s
+        labels:
+          severity: warning
+          output: '{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'
+        annotations:
+          summary: "{{ $labels.channel }}: {{ $labels.input }} looks poor"
+          action: "Check the encoder's bitrate and picture size. If it is meant for small screens, set the channel's display."
+          incident: *incident
+
       - alert: StreamqaSlowDelivery
         expr: streamqa_fault_since_seconds{fault="slow_delivery"}
         for: 60s

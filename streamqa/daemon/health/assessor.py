@@ -7,6 +7,7 @@ from dataclasses import replace
 from streamqa.daemon.channel.messages import Snapshot
 from streamqa.daemon.config.model import ChannelConfig
 from streamqa.daemon.health.kinds import FAULT_KINDS, Fault
+from streamqa.daemon.health.poor_looks import PoorLooks, is_meant_for_tv
 from streamqa.daemon.health.recurrence import Often, Recurrence
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.event_kinds import EVENT_KINDS
@@ -18,7 +19,7 @@ LOW_FSIM = 0.92  # where the channel sets no dip_threshold
 ERROR_SHOWN_SECONDS = 3.0
 WIDEST_SEARCH_SECONDS = 130.0  # until a search without max_delay has seen all that it can, and a little more
 # Shorter ones are part of many programmes.
-_ONSET_SECONDS = {"reference_black": 5.0, "reference_frozen": 10.0, "reference_silent": 15.0}
+_ONSET_SECONDS = {"reference_black": 5.0, "reference_frozen": 10.0, "reference_silent": 15.0, "looks_poor": 60.0}
 _TEN_IN_TEN_MINUTES = Often(10, 600)
 _OFTEN = {
     "segments_missing": Often(2, 120),
@@ -43,6 +44,8 @@ class Assessor:
         self._opening_until = dict.fromkeys(channel.inputs, clock() + OPENING_SECONDS)
         self._recurring = {name: {kind: Recurrence(often) for kind, often in _OFTEN.items()} for name in channel.inputs}
         self._last_error = dict.fromkeys(channel.inputs, -math.inf)
+        self._poor_looks = {name: PoorLooks() for name in channel.outputs}
+        self._has_own_limit = options.dip_threshold is not None
         self._began: dict[tuple[str, str], tuple[float, float]] = {}  # by input and kind: on each of the two clocks
 
     def count(self, input_name: str, event: Event) -> None:
@@ -113,3 +116,7 @@ class Assessor:
         if (scores := snapshot.scores.get(name, {}).get(metric)) and METRICS[metric].is_worse(scores.mean, limit):
             detail = f"{metric} {scores.mean:.{METRICS[metric].decimals}f}, where the limit is {limit:g}"
             yield Fault(name, "low_quality", since, detail, metric)
+        if snapshot.scores.get(name) and output.viewer and output.viewer.score is not None:
+            even_if_usual = is_meant_for_tv(name, reference.height) and not self._has_own_limit
+            if self._poor_looks[name].holds(self._clock(), output.viewer.score, even_if_usual):
+                yield Fault(name, "looks_poor", since, f"the viewer's score is {output.viewer.score:.0f}")

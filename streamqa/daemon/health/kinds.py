@@ -232,6 +232,16 @@ _KINDS = (
         incident_kind="dip",
     ),
     FaultKind(
+        "looks_poor",
+        "Looks poor",
+        "{input} looks poor",
+        "Check the encoder's bitrate and picture size. If it is meant for small screens, set the channel's display.",
+        alert="StreamqaLooksPoor",
+        wait_seconds=60,
+        explained_by=(*_DELIVERY, *_PICTURE, "colour", "judder", "low_quality"),
+        incident_kind="dip",
+    ),
+    FaultKind(
         "slow_delivery",
         "Slow delivery",
         "segments of {input} take longer to fetch than to play",

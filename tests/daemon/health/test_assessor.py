@@ -12,6 +12,7 @@ from streamqa.daemon.web.overview import Overview
 from streamqa.daemon.web.series import current_series
 from streamqa.media.web.delivery import Delivery
 from streamqa.pipeline.results import InputStatus, OutputStatus, RunStatus
+from streamqa.viewer.score import ViewerScore
 from tests.daemon.simulated import Clock, frame, two_outputs
 
 
@@ -53,6 +54,24 @@ def test_a_score_that_was_always_low_is_a_fault_by_the_channels_own_limit(keys, 
     channel.fsim["b"] = 0.8
     assert channel.run(3) == [("b", "low_quality")] * low
     assert [output["state"] for output in channel.json["outputs"]] == ["ok", "fault" if low else "ok"]
+
+
+@pytest.mark.parametrize(
+    ("lines", "keys", "from_the_start"), [(1080, {}, True), (360, {}, False), (1080, {"dip_threshold": 0.5}, False)]
+)
+def test_looking_poor_is_a_fault_on_a_tv_channel_and_elsewhere_after_a_fall(lines, keys, from_the_start):
+    channel = Channel(**keys)
+    channel.set("reference", height=lines)
+
+    def faults_after(seconds, a, b):
+        channel.outputs["a"]["viewer"], channel.outputs["b"]["viewer"] = ViewerScore(a), ViewerScore(b)
+        return [name for name, kind in channel.run(seconds) if kind == "looks_poor"]
+
+    assert faults_after(300, 50, 85) == ["a"] * from_the_start
+    assert faults_after(30, 61, 50) == ["a"] * from_the_start, "a has not clearly recovered; b may be in a hard scene"
+    assert faults_after(40, 64, 50) == ["b"]
+    channel.fsim["b"] = 0.1
+    assert faults_after(12, 64, 50) == [], "low_quality is told instead"
 
 
 def test_a_limit_on_a_metric_where_lower_is_better():
