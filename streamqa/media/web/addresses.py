@@ -6,6 +6,7 @@ from urllib.parse import unquote, urljoin, urlsplit
 
 from streamqa.media.web.segments import Refused
 
+MAX_ADDRESS_CHARACTERS = 8192
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 _SCHEME = re.compile(r"([a-z][a-z0-9+.-]*):", re.IGNORECASE)
 
@@ -28,6 +29,13 @@ def origin_of(url: str) -> Origin:
 
 def resolve(base: str, named: str) -> str:
     """The address of `named`, which stands in the manifest at `base`."""
+    address = _resolve(base, named) if len(named) <= MAX_ADDRESS_CHARACTERS else named
+    if len(address) > MAX_ADDRESS_CHARACTERS:
+        raise Refused(f"it names an address that is longer than the limit of {MAX_ADDRESS_CHARACTERS} characters")
+    return address
+
+
+def _resolve(base: str, named: str) -> str:
     if is_local(base) and not re.match(r"[a-z][a-z0-9+.-]*://", re.sub("^file:", "", named, flags=re.I), re.I):
         return _local_path(os.path.dirname(base), named)
     scheme = _SCHEME.match(named)
@@ -49,6 +57,8 @@ def _local_path(folder: str, named: str) -> str:
         raise Refused("it names a file with a NUL character")
     named = re.sub("^file:(//)?", "", named, flags=re.IGNORECASE)
     literal = os.path.join(folder, named)
+    if set("%?\\").isdisjoint(named):
+        return literal
     spellings = literal, os.path.join(folder, unquote(named.partition("?")[0])), literal.replace("\\", "/")
     return next(filter(os.path.exists, spellings), literal)
 

@@ -17,13 +17,15 @@ from streamqa.media.web.segments import (
     LIVE_SEGMENTS,
     MAX_SEGMENTS,
     Listing,
-    Refused,
     Rendition,
     Resource,
     Rung,
     Segment,
     Span,
     Track,
+    check_characters,
+    check_count,
+    joined,
     spans_within,
 )
 
@@ -66,6 +68,7 @@ class DashTrack:
         periods = [period for period in mpd.periods if period.representations]
         segments: list[Segment] = []
         newest: Addressing | None = None
+        characters = 0
         for period in reversed(periods):
             if (representation := self._representation(period, periods, breaks)) is None:
                 continue
@@ -73,8 +76,9 @@ class DashTrack:
             own = addressing.segments(self._client, now)
             segments = _in_period(own, self._epoch, period, breaks, is_last=period is periods[-1]) + segments
             newest = newest or addressing
-            if len(segments) > MAX_SEGMENTS:
-                raise Refused(f"it lists more than the limit of {MAX_SEGMENTS} segments")
+            characters += sum(segment.media.characters for segment in own if segment.media)
+            check_count(len(segments), MAX_SEGMENTS, "segments")
+            check_characters(characters)
             if now is not None and len(segments) >= LIVE_SEGMENTS:
                 break
         return _listing(mpd, segments, newest, now)
@@ -87,7 +91,7 @@ class DashTrack:
         oldest = -math.inf if now is None else now - UNSTATED_BREAK_SECONDS
         self._breaks = {start: end for start, end in self._breaks.items() if end > oldest}
         self._breaks.update(sorted(break_spans(mpd.periods)))
-        return list(self._breaks.items())
+        return joined(self._breaks.items())
 
     def _representation(self, period: Period, periods: list[Period], breaks: list[Span]) -> Representation | None:
         choice = self._choice
@@ -139,12 +143,12 @@ def _rungs(period: Period) -> list[Rung]:
 
 
 def _is_break(period: Period, breaks: list[Span]) -> bool:
-    return any(since <= period.start + _LEAST_OVERHANG_SECONDS < until for since, until in breaks)
+    return bool(spans_within(breaks, period.start + _LEAST_OVERHANG_SECONDS, 0.0))
 
 
 def _programme_period(mpd: Mpd) -> Period:
     """The one whose ladder counts: the longest that is no break. A live period that is still open is the longest."""
-    breaks = break_spans(mpd.periods)
+    breaks = joined(break_spans(mpd.periods))
     return max(
         mpd.periods,
         key=lambda period: (bool(_rungs(period)), not _is_break(period, breaks), period.end - period.start),

@@ -7,17 +7,18 @@ from xml.etree.ElementTree import Element
 
 from streamqa.media.scte35 import BREAK_STARTS, TICKS_PER_SECOND, UNSTATED_BREAK_SECONDS, Cue, cues_of_text
 from streamqa.media.web.mpd import Period
-from streamqa.media.web.segments import Span
+from streamqa.media.web.segments import MAX_BREAKS, Span, check_count
 from streamqa.media.web.values import seconds_of
 
 
 def break_spans(periods: list[Period]) -> list[Span]:
     """In seconds into the presentation. One may run on through several periods, as when each advert has its own."""
     events = [(time, cue, period) for period in periods for time, cue in _cues(period)]
-    spans = []
+    check_count(len(events), MAX_BREAKS, "cues")
+    ins, spans = [(time, cue.level) for time, cue, _ in events if not cue.out], []
     for start, cue, period in events:
         if cue.out:
-            returns = (time for time, other, _ in events if not other.out and other.level == cue.level and time > start)
+            returns = (time for time, level in ins if level == cue.level and time > start)
             unstated = min(period.end if start < period.end else math.inf, start + UNSTATED_BREAK_SECONDS)
             spans.append((start, min([start + cue.seconds if cue.seconds else unstated, *returns])))
     return spans

@@ -11,7 +11,15 @@ from streamqa.media.web.addresses import resolve
 from streamqa.media.web.boxes import IndexEntry, boxes, index_entries
 from streamqa.media.web.client import Client, naming
 from streamqa.media.web.mpd import Period, Representation, whole_number
-from streamqa.media.web.segments import LIVE_SEGMENTS, MAX_SEGMENTS, Refused, Resource, Segment
+from streamqa.media.web.segments import (
+    LIVE_SEGMENTS,
+    MAX_SEGMENTS,
+    Refused,
+    Resource,
+    Segment,
+    check_characters,
+    check_count,
+)
 
 MAX_INDEX_NESTING = 3
 _INDEX_SEARCH_BYTES = 128 << 10  # of a file's start, where the manifest does not say where its index is
@@ -48,6 +56,8 @@ class Addressing:
             raise StreamqaError("one of its timescales is not positive")
         self._timeline = next(iter(self._children("SegmentTimeline")), None)
         self._listed = self._children("SegmentURL")
+        self._first_number, self._media = self._number("startNumber", 1), self._get("media") or ""
+        self._bandwidth = representation.number("bandwidth")
 
     @property
     def follows_the_clock(self) -> bool:
@@ -64,12 +74,15 @@ class Addressing:
             return self._indexed(client)
         runs = list(self._runs(now))
         total = sum(run.count for run in runs)
-        if now is None and total > MAX_SEGMENTS:
-            raise Refused(f"it lists more than the limit of {MAX_SEGMENTS} segments")
+        if now is None:
+            check_count(total, MAX_SEGMENTS, "segments")
         unwanted, header, segments = 0 if now is None else total - LIVE_SEGMENTS, self._header(), []
+        characters = 0
         for run in runs:
             for step in range(max(unwanted, 0), run.count):
                 segments.append(self._segment(run.index + step, run.start + step * run.length, run.length, header))
+                characters += media.characters if (media := segments[-1].media) else 0
+                check_characters(characters)
             unwanted -= run.count
         if segments and self.follows_the_clock and segments[-1].place[1] > self._period.end + _ROUNDING_SECONDS:
             segments[-1] = replace(segments[-1], may_be_absent=True)
@@ -115,12 +128,12 @@ class Addressing:
                 length = max(length, 0) or self._timescale
                 # A live list slides, and only its first number says how far.
                 is_sliding = now is not None and self._period.end == math.inf
-                passed = max(self._number("startNumber", 1) - 1, 0) if is_sliding else 0
+                passed = max(self._first_number - 1, 0) if is_sliding else 0
                 yield _Run(0, self._offset + passed * length, length, len(self._listed))
             elif length <= 0:
                 raise StreamqaError("a segment template has neither a duration nor a timeline")
             else:
-                count, first = self._count_to_end(self._offset, length, now), self._number("startNumber", 1)
+                count, first = self._count_to_end(self._offset, length, now), self._first_number
                 yield _Run(0, self._offset, length, min(count, self._number("endNumber", first + count) - first + 1))
             return
         entries, index, start = self._timeline.findall("S"), 0, 0
@@ -144,11 +157,11 @@ class Addressing:
         return max(math.ceil((self._ticks(self._period.end - _ROUNDING_SECONDS) - start) / length), 0)
 
     def _segment(self, index: int, start: int, length: int, header: Resource | None) -> Segment:
-        number = self._number("startNumber", 1) + index
+        number = self._first_number + index
         if self._kind == "SegmentList":
             media = self._resource(self._listed[index].get("media"), self._listed[index].get("mediaRange"))
         else:
-            media = self._resource(self._filled(self._get("media") or "", number, start))
+            media = self._resource(self._filled(self._media, number, start))
         return self._placed(number, media, self._seconds(start), length / self._timescale, header)
 
     def _placed(self, number: int, media: Resource, start: float, seconds: float, header: Resource | None) -> Segment:
@@ -162,13 +175,14 @@ class Addressing:
         return None
 
     def _filled(self, template: str, number: int, ticks: int) -> str:
-        values = {"Number": number, "Time": ticks, "Bandwidth": self._representation.number("bandwidth")}
+        values = {"Number": number, "Time": ticks, "Bandwidth": self._bandwidth}
 
         def fill(found: re.Match[str]) -> str:
             if found[1] not in values:
                 return self._representation.id if found[1] else "$"
             return format(values[found[1]], f"0{found[2] or 1}{found[3] if found[3] in ('x', 'X', 'o') else 'd'}")
 
+        check_characters(template.count("$") * len(self._representation.id))
         return _IDENTIFIER.sub(fill, template)
 
     def _resource(self, named: str | None, byte_range: str | None = None) -> Resource:
@@ -221,6 +235,5 @@ def _read_index(client: Client, where: Resource, depth_left: int) -> tuple[int, 
     for entry in listed:
         inner = Resource(where.address, entry.first_byte, min(entry.length, _INDEX_SEARCH_BYTES))
         entries += _read_index(client, inner, depth_left - 1)[1] if entry.is_index else [entry]
-        if len(entries) > MAX_SEGMENTS:
-            raise Refused(f"it lists more than the limit of {MAX_SEGMENTS} segments")
+        check_count(len(entries), MAX_SEGMENTS, "segments")
     return where.first_byte + box.start, entries

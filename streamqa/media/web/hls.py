@@ -18,6 +18,7 @@ from streamqa.media.web.hls_breaks import CUE_TAGS, HlsBreaks, TaggedSegment
 from streamqa.media.web.ladder import video_codec
 from streamqa.media.web.segments import (
     LIVE_SEGMENTS,
+    MAX_RUNGS,
     MAX_SEGMENTS,
     Encryption,
     Listing,
@@ -27,6 +28,8 @@ from streamqa.media.web.segments import (
     Rung,
     Segment,
     Track,
+    check_characters,
+    check_count,
 )
 from streamqa.media.web.values import attributes, seconds_of, unix_time_of
 
@@ -116,8 +119,8 @@ def _parse(document: Document, inherited: dict[str, str]) -> _Playlist:
     if manifest_kind(document.data) != "hls":
         raise StreamqaError("it does not start with #EXTM3U" if document.data else "it is empty")
     text = decode_text(document.data)
-    if text.count("#EXTINF") > MAX_SEGMENTS:
-        raise Refused(f"it lists more than the limit of {MAX_SEGMENTS} segments")
+    check_count(max(text.count("#EXTINF"), text.count("#EXT-X-BYTERANGE")), MAX_SEGMENTS, "segments")
+    check_count(text.count("#EXT-X-STREAM-INF") + text.count("#EXT-X-MEDIA:"), MAX_RUNGS, "rungs and renditions")
     playlist = _Playlist(document.address, _variables(text, document.address, inherited))
     line_number = 0
 
@@ -179,7 +182,7 @@ def _segments(playlist: _Playlist, breaks: HlsBreaks) -> list[Segment]:
     entries = [entry for entry in playlist.parsed["segments"] if "uri" in entry]  # the last may be half written
     first_wanted = 0 if playlist.parsed["is_endlist"] else len(entries) - LIVE_SEGMENTS
     keys: dict[str, dict[str, str]] = {}  # by key format
-    header, unix_time, next_byte = None, None, 0
+    header, unix_time, next_byte, characters = None, None, 0, 0
     segments, tagged = [], []
     for index, entry in enumerate(entries):
         number, seconds = playlist.parsed["media_sequence"] + index, entry.get("duration", -1)
@@ -189,7 +192,8 @@ def _segments(playlist: _Playlist, breaks: HlsBreaks) -> list[Segment]:
         for name, value in tags:
             if name == "#EXT-X-KEY":
                 key = attributes(value)
-                keys = {} if key.get("METHOD") == "NONE" else keys | {key.get("KEYFORMAT", "identity"): key}
+                keys[key.get("KEYFORMAT", "identity")] = key
+                keys = {} if key.get("METHOD") == "NONE" else keys
             elif name == "#EXT-X-MAP":
                 fields = attributes(value)
                 part = _byte_range(fields.get("BYTERANGE"), 0)
@@ -203,6 +207,8 @@ def _segments(playlist: _Playlist, breaks: HlsBreaks) -> list[Segment]:
         if index >= first_wanted:
             media = None if entry["gap_tag"] else _resource(playlist, entry["uri"], part, keys, number)
             segments.append(Segment(number, media, seconds, (number, number + 1), header, entry["discontinuity"]))
+            characters += sum(each.characters for each in (media, header) if each)
+            check_characters(characters)
     if tagged:  # a date range may stand after the last segment
         trailing = [tag for tag in playlist.tags.get(len(entries), []) if tag[0] == "#EXT-X-DATERANGE"]
         tagged.append(TaggedSegment(tagged[-1].number + 1, 0.0, unix_time, trailing))

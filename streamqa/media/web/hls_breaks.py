@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from streamqa.media.scte35 import UNSTATED_BREAK_SECONDS, cues_of_text
-from streamqa.media.web.segments import Span, spans_within
+from streamqa.media.web.segments import MAX_BREAKS, Span, check_count, joined, spans_within
 from streamqa.media.web.values import attributes, seconds_of, unix_time_of
 
 CUE_TAGS = (
@@ -35,7 +35,7 @@ class HlsBreaks:
         dates = [segment.unix_time for segment in segments if segment.unix_time is not None]
         self._ranges = {name: span for name, span in self._ranges.items() if dates and span[1] > dates[0]}
         self._read_date_ranges(segments)
-        ranges = list(self._ranges.values())
+        ranges = joined(self._ranges.values())
         return [
             tagged + (() if segment.unix_time is None else spans_within(ranges, segment.unix_time, segment.seconds))
             for segment, tagged in zip(segments, self._tagged_spans(segments), strict=True)
@@ -56,11 +56,13 @@ class HlsBreaks:
             left = None if left is None else left - segment.seconds
 
     def _read_date_ranges(self, segments: list[TaggedSegment]) -> None:
+        dated = (value for segment in segments for name, value in segment.tags if name == "#EXT-X-DATERANGE")
+        check_count(sum("SCTE35-" in value.upper() for value in dated), MAX_BREAKS, "cues")
         merged: dict[str, dict[str, str]] = defaultdict(dict)  # tags with one ID describe one range
         for segment in segments:
             for fields in (attributes(value) for name, value in segment.tags if name == "#EXT-X-DATERANGE"):
                 name = fields.get("ID", "")
-                known = merged[name] = merged[name] | fields
+                (known := merged[name]).update(fields)
                 start = unix_time_of(known.get("START-DATE"))
                 if start is None and name in self._ranges:
                     start = self._ranges[name][0]

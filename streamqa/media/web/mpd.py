@@ -14,10 +14,11 @@ from streamqa.media.web.addresses import is_local, origin_of, resolve
 from streamqa.media.web.client import Document
 from streamqa.media.web.detection import decode_text
 from streamqa.media.web.ladder import video_codec
-from streamqa.media.web.segments import Refused
+from streamqa.media.web.segments import MAX_RUNGS, Refused, check_count
 from streamqa.media.web.values import unix_time_of
 
 MAX_ELEMENTS = 500_000
+MAX_REPRESENTATIONS = 20_000  # in all periods together
 _NUMBER = r"(?:(\d{1,15}(?:\.\d*)?)%s)?"
 _DURATION = re.compile(
     "P" + "".join(_NUMBER % unit for unit in "YMD") + "T?" + "".join(_NUMBER % unit for unit in "HMS")
@@ -102,6 +103,7 @@ def parse_mpd(document: Document) -> Mpd:
         element.tag = element.tag.rpartition("}")[2]  # packagers disagree on namespaces
     if root.tag != "MPD":
         raise StreamqaError("it is XML, but no DASH manifest")
+    check_count(sum(1 for _ in root.iter("Representation")), MAX_REPRESENTATIONS, "representations")
     return Mpd(root, list(_periods(root, document.address)), document)
 
 
@@ -144,5 +146,6 @@ def _periods(root: Element, address: str) -> Iterator[Period]:
             for adaptation_set in element.findall("AdaptationSet")
             for each in adaptation_set.findall("Representation")
         ]
+        check_count(len(representations), MAX_RUNGS, "rungs and renditions")
         yield Period(element, start, end, representations)
         start = end

@@ -1,11 +1,16 @@
 """What HLS and DASH have in common: a ladder of rungs, each with a list of segments."""
 
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from streamqa.errors import StreamqaError
 
 MAX_SEGMENTS = 200_000  # in one playlist: over two days of one-second segments
+MAX_RUNGS = 500  # with renditions, in a master playlist or a period
+MAX_BREAKS = 5_000
+MAX_LISTED_CHARACTERS = 100_000_000  # of all addresses together: a short manifest can spell out very many long ones
 LIVE_SEGMENTS = 128  # of a live playlist, only the newest are looked at; a rewind window can hold thousands
 
 Span = tuple[float, float]  # from and until, in seconds
@@ -13,6 +18,15 @@ Span = tuple[float, float]  # from and until, in seconds
 
 class Refused(StreamqaError):
     """A limit was passed, or the stream is of a kind that cannot be read. Asking again will not help."""
+
+
+def check_count(count: int, limit: int, things: str) -> None:
+    if count > limit:
+        raise Refused(f"it lists more than the limit of {limit} {things}")
+
+
+def check_characters(count: int) -> None:
+    check_count(count, MAX_LISTED_CHARACTERS, "characters of addresses")
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +45,10 @@ class Resource:
     first_byte: int = 0
     length: int | None = None  # None: to the end
     encryption: Encryption | None = None
+
+    @property
+    def characters(self) -> int:
+        return len(self.address) + (len(self.encryption.key_address) if self.encryption else 0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -125,6 +143,19 @@ class Loss:
         return self.cause if self.segments == 1 else f"{self.cause} ({self.segments} segments in a row are missing)"
 
 
+def joined(spans: Iterable[Span]) -> list[Span]:
+    """In order, with those that overlap made one."""
+    result: list[Span] = []
+    for since, until in sorted(spans):
+        if result and since < result[-1][1]:
+            result[-1] = result[-1][0], max(until, result[-1][1])
+        elif since < until:
+            result.append((since, until))
+    return result
+
+
 def spans_within(spans: list[Span], start: float, seconds: float) -> tuple[Span, ...]:
-    """Those that touch a segment, counted from its start."""
-    return tuple((since - start, until - start) for since, until in spans if since < start + seconds and until > start)
+    """Of spans that are `joined`, those that touch a segment, counted from its start."""
+    first = bisect_right(spans, start, key=lambda span: span[1])
+    end = bisect_left(spans, start + seconds, key=lambda span: span[0])
+    return tuple((since - start, until - start) for since, until in spans[first:end])
