@@ -19,6 +19,7 @@ import av.filter
 import av.logging
 
 from streamqa.errors import StreamqaError
+from streamqa.media.graphs import untie_graphs
 from streamqa.media.recode import Layout, recoded_frame
 from streamqa.metrics.planes import Planes
 
@@ -194,10 +195,7 @@ def _new_log() -> tuple[TextIO, str]:
 
 def _close_filter(filters: list[Any], graphs: list[av.filter.Graph], log: TextIO) -> list[str]:
     """Free the graph, and give the lines of its log."""
-    # PyAV cannot close a graph, and one is in a cycle with its filters. Cutting that spares a full collection.
-    for held in gc.get_referents(*graphs):
-        if isinstance(held, dict | list):
-            held.clear()
+    untie_graphs(*graphs)
     filters.clear()
     graphs.clear()
     with log:

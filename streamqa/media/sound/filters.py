@@ -1,11 +1,16 @@
 """Resampling and EBU R128 metering, by FFmpeg's filters."""
 
+import weakref
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
 import av
 import numpy as np
 
+from streamqa.media.graphs import untie_graphs
+
+_MOST_SAMPLES = 32_768  # in one frame; each filter keeps buffers for the largest that it has seen
 _OVERSAMPLED_RATE = 176_400  # ITU-R BS.1770 asks for four times 44.1 or 48 kHz, or their like
 
 
@@ -23,11 +28,16 @@ class SoundFilter:
         self._format, self._samples = format, 0
         self._graph = graph = av.filter.Graph()
         graph.threads = 1
+        weakref.finalize(self, untie_graphs, graph).atexit = False
         # Packed, because PyAV mishandles more than eight planes.
         source = graph.add_abuffer(None, format.rate, "flt", format.layout, time_base=Fraction(1, format.rate))
         graph.link_nodes(source, *(graph.add(*each) for each in filters), graph.add("abuffersink")).configure()
 
-    def frames(self, samples: np.ndarray) -> list[av.AudioFrame]:
+    def frames(self, samples: np.ndarray) -> Iterator[av.AudioFrame]:
+        for start in range(0, samples.shape[1], _MOST_SAMPLES):
+            yield from self._run(samples[:, start : start + _MOST_SAMPLES])
+
+    def _run(self, samples: np.ndarray) -> list[av.AudioFrame]:
         frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(samples.T).reshape(1, -1), "flt", self._format.layout)
         frame.sample_rate, frame.pts = self._format.rate, self._samples
         self._samples += frame.samples
@@ -72,7 +82,8 @@ class LoudnessMeter:
 
     def run(self, samples: np.ndarray, stamp: float) -> list[Reading]:
         """`stamp` is the first sample's."""
-        if self._oversampler is not None and (fine := self._oversampler.run(samples)).size:
+        for frame in self._oversampler.frames(samples) if self._oversampler else ():
+            fine = frame.to_ndarray()
             self._peak = max(self._peak, float(fine.max()), -float(fine.min()))
         origin, readings = stamp - self._fed / self.format.rate, []
         self._fed += samples.shape[1]

@@ -160,8 +160,7 @@ class SoundMonitor:
         finally:
             self._closing = True  # so that nobody waits for this thread
             for output in self._outputs.values():
-                for ring in output.sound.rings:
-                    ring.close()
+                output.sound.close()
 
     def _take_next(self) -> bool:
         with suppress(queue.Empty):

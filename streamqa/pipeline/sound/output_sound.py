@@ -76,6 +76,11 @@ class OutputSound:
             self._meter_the_rest(self._last)
         return findings + (self._loudness.finish(not self._options.forever) if self._loudness else [])
 
+    def close(self) -> None:
+        self._choice.close()
+        for ring in self.rings:
+            ring.close()
+
     def summary(self) -> SoundSummary | None:
         return self._record.summary() if self._record and self._was_measured else None
 

@@ -49,6 +49,9 @@ class TrackChoice:
             self._readers[side, track] = TrackReader(self._rings[side], track, RATE, HIGH_PASS_HZ)
         return self._readers[side, track]
 
+    def close(self) -> None:
+        self._readers.clear()
+
     def review(self, span: Span, in_doubt: bool) -> None:
         is_settled = self.has_matched and self.chosen == self._pairs[0] and not in_doubt
         is_too_soon = self._fruitless_reviews >= _EAGER_REVIEWS and span.time - self._reviewed_at < _SELDOM_SECONDS
