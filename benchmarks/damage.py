@@ -1,6 +1,6 @@
 """Damaged copies of real files must each give a report or one clear line: no traceback, crash or hang.
 
-    python -m benchmarks.damage [--count 10000] [--first 0] [--jobs 2] [--keep FOLDER] [--manifests]
+    python -m benchmarks.damage [--count 10000] [--first 0] [--jobs 2] [--keep FOLDER] [--manifests | --sound]
 
 A case follows from its number alone, so `--first N --count 1 --keep FOLDER` makes it again.
 """
@@ -29,6 +29,7 @@ import psutil
 import streamqa
 from benchmarks.damaged_copies import DAMAGES, FORMATS, original
 from benchmarks.damaged_manifests import MANIFESTS, damaged_manifest, write_site
+from benchmarks.damaged_sound import FRAMES_WITH_SOUND, SOUND_FORMATS, damage_sound, original_with_sound
 from streamqa.api.settings import parse_settings
 from streamqa.api.video import Measurement
 from streamqa.media.source import parse_source
@@ -54,6 +55,7 @@ class Case:
     align: str
     html: bool
     display: str = "auto"
+    has_intact_pictures: bool = False
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,20 @@ def make_manifest_case(number, folder):
     damaged = damaged_manifest(MANIFESTS[number % len(MANIFESTS)], intact.parent, number, chance)
     [sides] = chance.choices([(intact, damaged), (damaged, intact)], [4, 1])
     return Case(number, damaged, *sides, "auto", html=chance.random() < 0.05, display="none")
+
+
+def make_sound_case(number, folder):
+    """Half have only their sound damaged, and must then score every picture."""
+    chance, intact = (
+        random.Random(number),
+        original_with_sound(list(SOUND_FORMATS)[number % len(SOUND_FORMATS)], folder),
+    )
+    damage, data = chance.choice([damage_sound, chance.choice(DAMAGES)]), bytearray(intact.read_bytes())
+    damage(data, chance)
+    damaged = folder / f"{number}-{damage.__name__}-{intact.name}"
+    damaged.write_bytes(data)
+    [sides] = chance.choices([(intact, damaged), (damaged, intact), (damaged, damaged)], [6, 3, 1])
+    return Case(number, damaged, *sides, "auto", chance.random() < 0.05, "none", damage is damage_sound)
 
 
 def format_of(number):
@@ -116,10 +132,19 @@ def try_case(case):
             write_html(report, text)
     except streamqa.StreamqaError as error:
         message = str(error)
+        if case.has_intact_pictures:
+            return "unscored pictures", message
         is_clear = message.isprintable() and 0 < len(message) <= LONGEST_MESSAGE
         return "refusal" if is_clear else "unclear refusal", message
     except Exception:
         return "traceback", traceback.format_exc()
+    (output,) = report.outputs
+    if failures := [warning for warning in output.warnings if "measuring the sound failed" in warning]:
+        return "traceback", failures[0]
+    if case.has_intact_pictures and (
+        output.counts["matched"] != FRAMES_WITH_SOUND or output.summary["fsim"]["min"] < 1
+    ):
+        return "unscored pictures", f"{output.counts} {output.warnings}"
     return "report", ""
 
 
@@ -195,13 +220,15 @@ class Worker:
             return "crash", ""
 
 
-def run_cases(numbers, folder, jobs=1, on_failure=lambda outcome: None, manifests=False):
+def run_cases(numbers, folder, jobs=1, on_failure=lambda outcome: None, manifests=False, sound=False):
     """Every outcome. The files of the cases that failed stay in `folder`."""
-    for name in {"h264.mp4", *map(format_of, () if manifests else numbers)}:
+    for name in {"h264.mp4", *map(format_of, () if manifests or sound else numbers)}:
         original(name, folder)
     if manifests:
         write_site(folder / "site")
-    make = make_manifest_case if manifests else make_case
+    for name in SOUND_FORMATS if sound else ():
+        original_with_sound(name, folder)
+    make = make_manifest_case if manifests else make_sound_case if sound else make_case
 
     def run_share(index):
         outcomes = []
@@ -231,12 +258,13 @@ def main():
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--keep", type=Path, help="a folder for the originals and for the copies that fail")
     parser.add_argument("--manifests", action="store_true", help="damage HLS, DASH and SCTE 35 instead of video")
+    parser.add_argument("--sound", action="store_true", help="damage files that have sound, or only their sound")
     arguments = parser.parse_args()
     folder = arguments.keep or Path(tempfile.mkdtemp())
     folder.mkdir(parents=True, exist_ok=True)
     try:
         numbers = range(arguments.first, arguments.first + arguments.count)
-        outcomes = run_cases(numbers, folder, arguments.jobs, print_failure, arguments.manifests)
+        outcomes = run_cases(numbers, folder, arguments.jobs, print_failure, arguments.manifests, arguments.sound)
     finally:
         if not arguments.keep:
             shutil.rmtree(folder)
