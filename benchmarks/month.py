@@ -68,7 +68,7 @@ class World:
 class Sender:
     """A live input: waiting for its next frame moves the simulated clock."""
 
-    live = True
+    live, can_seek, archive, seconds = True, False, None, None
 
     def __init__(
         self, world: World, land: Landscape, frames: Iterator[int], rate: float, is_output: bool, wrap: float

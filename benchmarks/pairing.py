@@ -1,95 +1,85 @@
-"""How often frames are paired with their true source: by content, by frame number and by timestamp.
+"""How often frames are paired with their true source, through chains composed at random.
 
-python -m benchmarks.pairing [--rounds N] [--seed N] [--tuning]
+    python -m benchmarks.pairing [--files N] [--seed N] [--tuning] [--folder DIR] [--only NUMBER...]
+
+With --folder the files are kept, so that another run, or another release, is graded on the same ones.
 """
 
 import argparse
 import random
 import tempfile
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from benchmarks.edits import KINDS, Footage, Grade, Script, clips, grade, render, write_script
-from tests.pipeline.outcome import measure
+from benchmarks.chains.clips import Footage, clips
+from benchmarks.chains.compose import make
+from benchmarks.chains.grading import Grade, grade
 
-MODES = ("auto", "index", "time")
-STARVED = "clean, CRF 31 to 46"
-_SCORE_NOTHING = 10**9  # pairing does not depend on the scores
-
-
-@dataclass(frozen=True)
-class Trial:
-    kind: str
-    clip: str
-    crf: int
-    script: Script
-    grades: dict[str, Grade]
-    events: list[tuple[str, int, int]]  # those that pairing by content reported
+_STARVED_EVERY = 11  # files; a prime, so that every clip gets some
 
 
-def trials(
-    footage: list[Footage], folder: Path, rounds: int, seed: int, modes: tuple[str, ...] = MODES
-) -> Iterator[Trial]:
-    """Edits go only where a clip moves. Clean encodes are made of every clip, the still ones too."""
-    for own in footage:
-        others = [other for other in footage if other.clip.path != own.clip.path]
-        for kind in (*KINDS, STARVED):
-            for round in range(rounds):
-                chance = random.Random(f"{seed} {own.clip.name} {kind} {round}")
-                crf = chance.choice([34, 38, 42, 46, 46]) if kind == STARVED else chance.randint(18, 30)
-                if not (kind.startswith("clean") or own.is_moving) or not (script := write_script(kind, own, chance)):
-                    continue
-                files = render(script, own, chance.choice(others), crf, folder)
-                results = {mode: _pair(*files, mode) for mode in modes}
-                grades = {mode: grade(script, *result) for mode, result in results.items()}
-                yield Trial(kind, own.clip.name, crf, script, grades, results["auto"][1])
+def trials(footage: list[Footage], folder: Path, numbers: Iterable[int], seed: int) -> Iterator[tuple[int, Grade]]:
+    for number in numbers:
+        own, chance = footage[number % len(footage)], random.Random(f"{seed} {number}")
+        place = folder / f"{seed}-{own.clip.name}-{number}".replace(" ", "-")
+        if not (place / "truth.json").exists():
+            family = own.clip.name.split(",")[0]
+            other = chance.choice([other for other in footage if not other.clip.name.startswith(family)])
+            make(own, other, chance, place, starved=number % _STARVED_EVERY == _STARVED_EVERY - 1)
+        yield number, grade(place, own)
 
 
-def _pair(reference: Path, output: Path, mode: str) -> tuple[list, list]:
-    try:
-        outcome = measure(reference, output, metrics=("psnr",), every=_SCORE_NOTHING, align=mode)
-    except ValueError:  # "no picture in common": every frame counts as wrong
-        return [], []
-    return list(zip(outcome.statuses, outcome.ref_frames, strict=True)), outcome.time_events
+def table(grades: list[Grade], moving_clips: set[str]) -> str:
+    def share(part: int, whole: int) -> str:
+        return f"{part / max(whole, 1):.2%} ({part:,} of {whole:,})"
 
-
-def table(done: list[Trial]) -> str:
-    by_kind = defaultdict(list)
-    for trial in done:
-        by_kind[trial.kind].append(trial)
-    lines = ["| Case | Files | Frames | By content | Events exact | By frame number | By timestamp |", "|---" * 7 + "|"]
-    for kind, group in [*((kind, by_kind[kind]) for kind in (*KINDS, STARVED) if kind in by_kind), ("all", done)]:
-        frames = sum(trial.grades["auto"].frames for trial in group)
-        auto, index, time = (
-            f"{sum(trial.grades[mode].right_frames for trial in group) / frames:.2%}" for mode in MODES
-        )
-        exact = sum(trial.grades["auto"].right_events for trial in group)
-        lines.append(f"| {kind} | {len(group)} | {frames} | {auto} | {exact} | {index} | {time} |")
-    return "\n".join(lines)
+    chains, starved = ([one for one in grades if one.truth.starved == wanted] for wanted in (False, True))
+    moving = [one for one in chains if one.truth.clip in moving_clips]
+    frames, events = sum(one.frames for one in chains), sum(len(one.truth.events) for one in chains)
+    rows = {
+        "Frames paired wrongly and marked certain": share(sum(len(one.wrong) for one in chains), frames),
+        "Files with over 2% of such frames": share(
+            sum(len(one.wrong) > 0.02 * one.frames for one in chains), len(chains)
+        ),
+        "Frames not paired with their very source, look-alikes and uncertain ones included": share(
+            sum(len(one.inexact) for one in chains), frames
+        ),
+        "Frames marked uncertain, on moving content": share(
+            sum(one.uncertain for one in moving), sum(one.frames for one in moving)
+        ),
+        "Files with a false event or invented geometry": share(
+            sum(bool(one.false_events or one.invented_geometry) for one in chains), len(chains)
+        ),
+        "True events found, start and length within a frame": share(
+            events - sum(len(one.missed_events) for one in chains), events
+        ),
+        "Clean encodes at CRF 34 to 46 paired frame i with i, with no event": share(
+            sum(not (one.inexact or one.faults) for one in starved), len(starved)
+        ),
+        "Files refused": share(sum(one.failure == "refused" for one in grades), len(grades)),
+        "Crashes": share(sum(one.failure.startswith("crashed") for one in grades), len(grades)),
+    }
+    return "\n".join(["| What | Measured |", "|---|---|", *(f"| {name} | {value} |" for name, value in rows.items())])
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3, help="files for each clip and kind of case")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--files", type=int, default=550)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--tuning", action="store_true", help="the clips that the constants were chosen on")
+    parser.add_argument("--tuning", action="store_true", help="use the clips that the constants were chosen on")
+    parser.add_argument("--folder", type=Path)
+    parser.add_argument("--only", type=int, nargs="+", help="the numbers of some files")
     options = parser.parse_args()
-    done = []
-    with tempfile.TemporaryDirectory() as folder:
-        footage = [Footage(clip, Path(folder)) for clip in clips() if clip.tuning == options.tuning]
-        for trial in trials(footage, Path(folder), options.rounds, options.seed):
-            done.append(trial)
-            result = trial.grades["auto"]
-            if not result.right_events or result.right_frames < result.frames:
-                wrong = result.frames - result.right_frames
-                print(
-                    f"{trial.clip}, {trial.kind}, CRF {trial.crf}: {wrong} frames wrong;",
-                    f"events {trial.events}, true {trial.script.events}",
-                    flush=True,
-                )
-    print(f"\nClips: {'; '.join(dict.fromkeys(trial.clip for trial in done))}\n\n{table(done)}")
+    grades = []
+    with tempfile.TemporaryDirectory() as scratch:
+        (folder := options.folder or Path(scratch)).mkdir(parents=True, exist_ok=True)
+        footage = [Footage(clip, folder) for clip in clips() if clip.held_out != options.tuning]
+        for number, one in trials(footage, folder, options.only or range(options.files), options.seed):
+            grades.append(one)
+            if one.faults:
+                print(f"{number} {one.truth.clip} {one.truth.steps} {one.truth.recipe}\n    {one.faults}", flush=True)
+        used = {one.truth.clip for one in grades}
+        print(f"\n{table(grades, {own.clip.name for own in footage if own.clip.name in used and own.is_moving})}")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ WARM_FRAMES = 25  # the lock, and loading the kernels, are left out
 
 
 class TimedFile:
-    live = False
+    live, can_seek, archive, seconds = False, False, None, None
 
     def __init__(self, path, seconds):
         self._fingerprints, self._seconds = self._read(parse_source(path)), seconds

@@ -9,6 +9,7 @@ from streamqa.kernels.thumbnails import edge_sums, fit_errors
 
 # Squared levels that no comparison goes under: thumbnails are rounded, and a clean encode is never exact.
 FLOOR = 0.15
+USUAL_NOISE = 2.0  # squared levels: the error of a true pair, until one has been measured
 ALIKE = 0.22  # likeness: the unrelated clips of benchmarks/pairing.py reach 0.13, and their worst encodes 0.25
 PLAINLY_ALIKE = 0.6
 _OTHER_TIME_SHARE = 0.05  # of the picture's variance; x264 CRF 46 leaves about 0.03 in a well-lit scene
@@ -29,20 +30,33 @@ class Grid:
     mask: np.ndarray  # 1 where the picture covers the cell, else 0
 
 
-def distances(output: Grid, candidates: list[np.ndarray], noise: float) -> tuple[list[float], list[float]]:
-    """Each candidate's mean squared error once gain and offset are taken out: robust, and plain.
+@dataclass(frozen=True, slots=True)
+class Fit:
+    """For each candidate, the mean squared error once its gain and offset are taken out."""
 
-    The robust error discounts cells that no candidate explains to within the noise, such as a logo or subtitles.
-    """
+    robust: list[float]  # discounts cells that no candidate explains to within the noise, such as new subtitles
+    plain: list[float]
+    gains: list[float]
+    offsets: list[float]
+
+    def expected(self, candidate: int, cells: np.ndarray) -> np.ndarray:
+        """Reference cells at the output's levels."""
+        return self.gains[candidate] * cells + self.offsets[candidate]
+
+
+def fit(output: Grid, candidates: list[np.ndarray], noise: float = USUAL_NOISE) -> Fit:
     stack = np.array(candidates).reshape(len(candidates), -1)
-    errors = fit_errors(output.cells.ravel(), output.mask.ravel(), stack, min(8.0 * noise + 4.0, _SOFTEST), _GAIN_LIMIT)
-    robust, plain = errors[:2].tolist()
-    return robust, plain
+    errors = fit_errors(output.cells.ravel(), output.mask.ravel(), stack, softness(noise), _GAIN_LIMIT)
+    return Fit(*errors.tolist())
+
+
+def softness(noise: float) -> float:
+    """The squared error from which a cell begins to be discounted."""
+    return min(8.0 * noise + 4.0, _SOFTEST)
 
 
 def distance(output: Grid, candidate: np.ndarray) -> float:
-    """The plain error of `distances`."""
-    return distances(output, [candidate], 0.0)[1][0]
+    return fit(output, [candidate]).plain[0]
 
 
 def change(before: np.ndarray, after: np.ndarray) -> float:

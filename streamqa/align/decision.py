@@ -15,5 +15,5 @@ class Decision:
     due: Pick | None  # what a matched frame shows; for the others, what the reference had at the time
     ref_frame: int | None
     view: View = SAME
-    error: float = 0.0  # between the thumbnails; a sudden rise suggests that the picture has moved
-    dropped: int = 0
+    dropped: int = 0  # reference frames that were found missing since the decision before
+    certain: bool = True  # false where another reference frame, with a clearly different score, fits about as well

@@ -1,6 +1,6 @@
 """Pairing that trusts frame numbers or timestamps, and only counts how often the pictures disagree."""
 
-from streamqa.align.compare import ALIKE, FLOOR, distances, likeness
+from streamqa.align.compare import ALIKE, FLOOR, fit, likeness
 from streamqa.align.decision import Decision
 from streamqa.align.events import Event, Place
 from streamqa.align.space.view import SAME, View
@@ -21,12 +21,14 @@ class FixedAligner:
 
     def advance(self) -> list[Decision | Event]:
         reference, output = Timeline(self.reference), Timeline(self.output)
-        if not (output.reach(self._next) and reference.reach(reference.first)):
+        if not (self.output.has_frames() and output.reach(self._next) and self.reference.has_frames()):
             self.finished = True
             return []
         item = max(self._next, output.first)
         time, due = output.time(item), item
-        if not self._by_index:
+        if self._by_index and self._shown is None and item:  # a run that starts part-way
+            self.reference.move_to(item * reference.period(reference.first) - 1)
+        elif not self._by_index:
             # Half a frame on, so that rounded timestamps still find their own frame.
             time += min(output.period(item), reference.period(reference.first)) / 2
             reference.reach_time(time)
@@ -53,5 +55,5 @@ class FixedAligner:
     def _looks_wrong(self, reference: Timeline, due: int, output: Timeline, item: int) -> bool:
         grid = self._view.grid(output.frame(item))
         near = list(reference.grids((due, due - 1, due + 1)).values())
-        errors = distances(grid, near, 2.0)[0]
+        errors = fit(grid, near).robust
         return errors[0] > 3 * (min(errors) + FLOOR) or likeness(grid, near[0]) < ALIKE

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from streamqa.api.video import Measurement
 from streamqa.batch.jobs import Job, Outcome
-from streamqa.errors import StreamqaError
+from streamqa.errors import StreamqaError, describe_bug
 from streamqa.pipeline.results import REFERENCE
 from streamqa.report.formats.json_format import write_json
 from streamqa.report.report import Report
@@ -36,7 +36,7 @@ def score(job: Job) -> Outcome:
     except StreamqaError as error:
         return Outcome(str(error))
     except Exception as error:  # a bug, which must not stop the other pairs
-        return Outcome(job.reference.scrub(job.output.scrub(f"internal error: {type(error).__name__}: {error}")))
+        return Outcome(job.reference.scrub(job.output.scrub(f"internal error: {describe_bug(error)}")))
     return Outcome(report_json=text.getvalue(), overview=report.to_dict(frames=False))
 
 

@@ -1,9 +1,10 @@
-"""The `streamqa` program: gathers the commands and turns a refusal into one line and exit status 2."""
+"""The `streamqa` program: gathers the commands and turns a refusal or a bug into one line and exit status 2."""
 
 import gc
 import os
 import pkgutil
 import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import Annotated
 
@@ -11,7 +12,7 @@ import typer
 
 from streamqa.cli import commands
 from streamqa.cli.help import GroupedHelp
-from streamqa.errors import StreamqaError
+from streamqa.errors import StreamqaError, describe_bug
 from streamqa.version import __version__
 
 MAIN_COMMANDS = ("watch", "serve", "demo")
@@ -69,6 +70,16 @@ def _restart_if_paths_are_ascii() -> None:
         os.execve(sys.executable, sys.orig_argv, terminal | os.environ | {"PYTHONUTF8": "1"})
 
 
+def _without_secrets(message: str) -> str:
+    from streamqa.media.source import parse_source
+
+    for argument in sys.argv[1:]:
+        for text in (argument, argument.partition("=")[2]):  # an output may be named
+            with suppress(Exception):
+                message = parse_source(text).scrub(message)
+    return message
+
+
 def main() -> None:
     _restart_if_paths_are_ascii()
     # The pipeline wants no BLAS threads; never starting them is quicker than parking them.
@@ -82,6 +93,9 @@ def main() -> None:
     except UnicodeEncodeError as error:
         letters = ascii(error.object[error.start : error.end])
         print(f"streamqa: {letters} cannot be written in {error.encoding}; use a UTF-8 locale", file=sys.stderr)
+        sys.exit(2)
+    except Exception as error:  # exit status 1 would pass for a failed gate
+        print(f"streamqa: internal error: {_without_secrets(describe_bug(error))}", file=sys.stderr)
         sys.exit(2)
     finally:
         gc.freeze()  # or the exit spends a tenth of a second looking for cycles among the modules

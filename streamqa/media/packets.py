@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import av
 from av.video.stream import VideoStream
 
+from streamqa.media.duration import declared_seconds
 from streamqa.media.versions import fraction
 from streamqa.media.web.segments import Loss
 
@@ -44,8 +45,6 @@ class StreamFormat:
     def of(cls, stream: VideoStream) -> "StreamFormat":
         context, container = stream.codec_context, stream.container
         time_base = fraction(stream.time_base) or Fraction(1, 90000)
-        whole_duration = getattr(container, "duration", None)
-        duration = stream.duration * time_base if stream.duration else (whole_duration or 0) / av.time_base
         parameters = {}
         for name in _COPIED_TO_DECODERS:
             with contextlib.suppress(ValueError):  # a codec tag that is not text
@@ -57,7 +56,7 @@ class StreamFormat:
             time_base=time_base,
             rate=fraction(stream.guessed_rate) or fraction(stream.average_rate),
             sample_aspect=fraction(stream.sample_aspect_ratio) or Fraction(1),
-            duration=float(duration) if duration > 0 else None,
+            duration=declared_seconds(stream),
             frames=stream.frames,
             stamps_in_decoding_order=container.format.name == "avi" and bool(context.has_b_frames),
             parameters=parameters,
@@ -146,7 +145,7 @@ class PacketRing:
     """The latest packets of a live input. One thread appends and never waits; any thread reads."""
 
     def __init__(self, keep_seconds: float, max_bytes: int = MAX_RING_BYTES) -> None:
-        self._keep_seconds = keep_seconds
+        self.keep_seconds = keep_seconds
         self._max_bytes = max_bytes
         self._packets: deque[StoredPacket] = deque()
         self._held_bytes = 0
@@ -164,7 +163,7 @@ class PacketRing:
             self.total_bytes += stored.size
             self._held_bytes += stored.size + _PACKET_OVERHEAD_BYTES
             while len(self._packets) > 1 and (
-                self._held_bytes > self._max_bytes or arrival - (self._packets[0].arrival or 0) > self._keep_seconds
+                self._held_bytes > self._max_bytes or arrival - (self._packets[0].arrival or 0) > self.keep_seconds
             ):
                 self._held_bytes -= self._packets.popleft().size + _PACKET_OVERHEAD_BYTES
             self._grew.notify_all()

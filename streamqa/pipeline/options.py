@@ -7,6 +7,7 @@ the report's `options`, a key of a channel and a flag of `serve`.
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any
 
+from streamqa.align.delays import USUAL_DELAY_SECONDS, WIDEST_DELAY_SECONDS
 from streamqa.errors import StreamqaError
 from streamqa.metrics.registry import DEFAULT_METRICS, resolve_metrics
 from streamqa.text import values
@@ -14,7 +15,6 @@ from streamqa.viewer.displays import DISPLAYS
 
 MAX_OUTPUTS = 32
 MAX_DELAY_SECONDS = 600.0
-USUAL_DELAY_SECONDS = 30.0
 MAX_WORKERS = 256
 MAX_DOWNSAMPLE = 64
 
@@ -102,7 +102,8 @@ class Options:
         None,
         values.seconds(MAX_DELAY_SECONDS),
         "SECONDS",
-        f"Let an output be this far behind or ahead of the reference. Default: {USUAL_DELAY_SECONDS:g}.",
+        "Look no further than this behind or ahead in the reference. "
+        f"Default: all of a file; {WIDEST_DELAY_SECONDS:g} live.",
         PAIRING,
     )
     start: float = _option(
@@ -139,7 +140,7 @@ class Options:
 
     @property
     def delay_limit(self) -> float:
-        """Seconds that an output may be behind or ahead of the reference."""
+        """Seconds behind or ahead of the reference within which an output is looked for first."""
         return USUAL_DELAY_SECONDS if self.max_delay is None else self.max_delay
 
     def as_reported(self) -> dict[str, Any]:

@@ -58,6 +58,7 @@ class FrameResult:
     arrival: float | None = None  # live only: `time.monotonic()` when the frame's packet came
     delay: float | None = None  # live only: its arrival minus its reference frame's, smoothed
     pair: Pair | None = None  # on scored frames, and on the other statuses where a reference picture was due
+    certain: bool = True  # false where another reference frame, with a clearly different score, fits about as well
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,7 @@ class OutputStatus:
     viewer_samples: tuple[Sample, ...] = ()
     sync: float | None = None  # seconds by which the sound is early at present
     sound: SoundSummary | None = None  # once the run has ended
+    coverage: float | None = None  # the share of the reference that it showed; known once files have ended
 
 
 @dataclass(frozen=True)

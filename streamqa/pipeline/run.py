@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from operator import attrgetter
 from typing import Self
 
@@ -36,6 +37,7 @@ from streamqa.pipeline.sound.supply import with_sound_rings
 
 # Pictures kept per output. They are most of a run's memory; a doubt that outlasts them costs a second decoding.
 _REFERENCE_WINDOW, _OUTPUT_WINDOW = 24, 16
+_REFERENCE_LEAD_SECONDS, _OUTPUT_LEAD_SECONDS = 3.0, 1.0  # read before `start`, so that the lock is ready by then
 _MOST_DECODER_THREADS = 8
 _LOST_FOR_GOOD_SECONDS = 10.0  # a one-off run does not wait for ever
 _JOIN_SECONDS = 2.0
@@ -78,19 +80,19 @@ class Pipeline:
     def _start(self) -> None:
         inputs = open_inputs(self._sources, self._options.forever, self._options.delay_limit)
         inputs = with_sound_rings(inputs, self._options, self._options.delay_limit + RING_MARGIN_SECONDS)
-        self._feeds = [self._feed(input, is_reference=not index) for index, input in enumerate(inputs)]
+        live = any(input.live for input in inputs)
+        start = 0.0 if live else self._options.start
+        self._feeds = [self._feed(input, not index, start) for index, input in enumerate(inputs)]
         for name, input, feed in zip(self._names, inputs[1:], self._feeds[1:], strict=True):
             self._pairers.append(pairer := OutputPairer(name, self._feeds[0], feed, self._options))
             for side, note in (("reference", inputs[0].note), ("output", input.note)):
                 if note:
                     pairer.notes.adjust(f"{side}: used {note}")
         self._sound.start(inputs, self._pairers)
-        live = any(feed.live for feed in self._feeds)
         if self._options.display != "none":
             self._viewers = viewer_scorers(self._names, self._options, live)
         for feed in self._feeds:
-            feed.packets.start()
-            self._spawn("decode", feed.run)
+            feed.start()
         # Files advance in step, to share the reference's pictures. Live outputs must not wait for each other.
         groups = [[pairer] for pairer in self._pairers] if live else [self._pairers]
         self._drivers = len(groups)
@@ -192,13 +194,16 @@ class Pipeline:
     def _named(self, input_name: str) -> Feed:
         return self._feeds[[REFERENCE, *self._names].index(input_name)]
 
-    def _feed(self, input: Input, is_reference: bool) -> Feed:
+    def _feed(self, input: Input, is_reference: bool, start: float) -> Feed:
         packets = LivePackets(input, self._options.delay_limit) if input.live else FilePackets(input)
         # On one thread a large file would leave the other cores waiting. Both sides get the same number, because
         # it changes how damage is concealed.
         share = self._workers if input.is_large and not input.live else self._workers // len(self._sources)
         threads = min(max(share, 1), _MOST_DECODER_THREADS)
-        return Feed(packets, threads, _REFERENCE_WINDOW if is_reference else _OUTPUT_WINDOW, self._heartbeat)
+        window, lead = _OUTPUT_WINDOW, _OUTPUT_LEAD_SECONDS
+        if is_reference:  # a search can go back further, but not in a pipe
+            window, lead = _REFERENCE_WINDOW, _REFERENCE_LEAD_SECONDS + input.source.is_pipe * self._options.delay_limit
+        return Feed(packets, threads, window, self._heartbeat, partial(self._spawn, "decode"), start - lead)
 
     def _spawn(self, job: str, target: Callable[..., None], *arguments: object) -> None:
         def guarded() -> None:

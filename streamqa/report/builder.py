@@ -14,6 +14,7 @@ from streamqa.report.model import EventReport, InputReport, OutputReport
 from streamqa.report.moments import WorstMoments
 from streamqa.report.report import Report
 from streamqa.report.statistics import summarise
+from streamqa.report.uncertainty import uncertainty_warning
 from streamqa.viewer.score import VIEWER
 
 
@@ -61,7 +62,7 @@ class _OutputBuilder:
 
     def add_frame(self, result: FrameResult) -> None:
         place = result.frame, result.time, result.ref_frame, result.ref_time
-        self._frames.append(Frame(*place, result.status, result.scores, result.coded_bytes))
+        self._frames.append(Frame(*place, result.status, result.scores, result.coded_bytes, result.certain))
         self._counts[result.status] += 1
         self._counts["dropped"] += result.dropped
         self._skipped += result.skipped
@@ -77,7 +78,7 @@ class _OutputBuilder:
 
     def report(self, status: OutputStatus) -> OutputReport:
         summaries = {name: summarise(self._frames.scores(name)) for name in self._metrics}
-        warnings = list(status.warnings)
+        warnings = [*filter(None, [uncertainty_warning(self._frames)]), *status.warnings]
         if self._skipped:
             warnings.append(
                 f"{self._skipped} of {self._counts['matched']} matched frames were not scored, "
@@ -89,6 +90,7 @@ class _OutputBuilder:
             adjustments=list(status.adjustments),
             warnings=warnings,
             counts=self._counts,
+            coverage=status.coverage,
             summary={name: summary for name, summary in summaries.items() if summary},
             sound=status.sound,
             events=sorted(self._events.values(), key=lambda event: (event.time, event.frame)),

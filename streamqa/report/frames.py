@@ -22,13 +22,14 @@ class Frame:
     status: str
     scores: dict[str, float]
     bytes: int = 0
+    certain: bool = True  # false where another reference frame, with a clearly different score, fits about as well
 
     def to_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__slots__}
 
 
 class FrameTable(Sequence[Frame]):
-    """One output's frames, held by column: 37 bytes a frame and 8 more for each metric."""
+    """One output's frames, held by column: 38 bytes a frame and 8 more for each metric."""
 
     def __init__(self, metrics: Sequence[str]) -> None:
         self._frames = array("q")
@@ -37,6 +38,7 @@ class FrameTable(Sequence[Frame]):
         self._ref_times = array("d")
         self._statuses = array("B")
         self._bytes = array("I")
+        self._certain = array("B")
         self._scores = {name: array("d") for name in metrics}
 
     def append(self, frame: Frame) -> None:
@@ -46,6 +48,7 @@ class FrameTable(Sequence[Frame]):
         self._ref_times.append(math.nan if frame.ref_time is None else round(frame.ref_time, 6))
         self._statuses.append(STATUSES.index(frame.status))
         self._bytes.append(frame.bytes)
+        self._certain.append(bool(frame.certain))
         for name, column in self._scores.items():
             score = frame.scores.get(name, math.nan)
             column.append(score if math.isfinite(score) else math.nan)
@@ -73,6 +76,7 @@ class FrameTable(Sequence[Frame]):
             STATUSES[self._statuses[row]],
             {name: column[row] for name, column in self._scores.items() if not math.isnan(column[row])},
             self._bytes[row],
+            bool(self._certain[row]),
         )
 
     # The columns below are views: while one is alive, the table cannot grow.
@@ -89,6 +93,10 @@ class FrameTable(Sequence[Frame]):
     @property
     def coded_bytes(self) -> np.ndarray:
         return np.asarray(self._bytes)
+
+    @property
+    def uncertain(self) -> np.ndarray:
+        return np.asarray(self._certain) == 0
 
     def scores(self, metric: str) -> np.ndarray:
         """NaN where a frame was not scored."""

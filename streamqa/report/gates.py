@@ -15,6 +15,7 @@ from streamqa.text.plurals import count
 from streamqa.viewer.score import VIEWER, ViewerScore
 
 _NOTHING_SCORED = "no frame was scored"
+_COVERAGE = "coverage"
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,21 @@ class ViewerGate:
 
 
 @dataclass(frozen=True)
+class CoverageGate:
+    limit: float
+
+    def __str__(self) -> str:
+        return f"--fail-under {_COVERAGE}={_shortest(self.limit)}"
+
+    def check(self, output: OutputReport) -> GateResult:
+        if output.coverage is None:
+            return GateResult(str(self), output.name, False, None, "no coverage: the reference's length is not known")
+        passed, shown = output.coverage >= self.limit, _shortest(output.coverage)
+        detail = f"coverage {shown} is {'at least' if passed else 'under'} {_shortest(self.limit)}"
+        return GateResult(str(self), output.name, passed, output.coverage, detail)
+
+
+@dataclass(frozen=True)
 class EventGate:
     names: tuple[str, ...]  # kinds, after the group `any` or `all` if there is one
 
@@ -87,7 +103,7 @@ class EventGate:
         return ", but sync could not be measured" if "lip_sync" in self.names and output.sound.sync_ms is None else ""
 
 
-Gate = ScoreGate | ViewerGate | EventGate
+Gate = ScoreGate | ViewerGate | CoverageGate | EventGate
 
 
 def parse_gates(fail_under: Iterable[str] | str = (), fail_on: Iterable[str] | str = ()) -> tuple[Gate, ...]:
@@ -97,7 +113,7 @@ def parse_gates(fail_under: Iterable[str] | str = (), fail_on: Iterable[str] | s
     return tuple(dict.fromkeys(gates))
 
 
-def _parse_score_gate(text: str) -> ScoreGate | ViewerGate:
+def _parse_score_gate(text: str) -> Gate:
     subject, _, number = text.partition("=")
     name, dot, stat = subject.strip().lower().partition(".")
     try:
@@ -106,6 +122,12 @@ def _parse_score_gate(text: str) -> ScoreGate | ViewerGate:
         limit = math.nan
     if not math.isfinite(limit) or not name or "," in name:
         raise StreamqaError(f"--fail-under must be METRIC[.STAT]=NUMBER, such as fsim.p5=0.95, not {text!r}")
+    if name == _COVERAGE:
+        if dot or not 0 <= limit <= 1:
+            raise StreamqaError(
+                f"--fail-under {_COVERAGE} takes a share from 0 to 1, such as coverage=0.99, not {text!r}"
+            )
+        return CoverageGate(limit)
     if name == VIEWER:
         if dot and stat != "mean":
             raise StreamqaError(f"--fail-under {VIEWER} is a mean; for other statistics use vmaf_v1.STAT")

@@ -56,6 +56,7 @@ class OutputReport(InputReport):
     adjustments: list[str]
     warnings: list[str]
     counts: dict[str, int]
+    coverage: float | None = None  # the share of the reference's duration that it shows; None for live inputs
     summary: dict[str, dict[str, float]]  # a metric that scored no frame is absent
     viewer: ViewerScore | None = None  # None where it was turned off
     sound: SoundSummary | None = None

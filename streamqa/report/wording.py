@@ -52,6 +52,8 @@ def frame_counts(output: OutputReport) -> str:
     text = f"{count(len(output.frames), 'frame')}: {statuses}" if statuses else "no frames"
     if output.counts["dropped"]:
         text += f"; {output.counts['dropped']:,} dropped"
+    if uncertain := np.count_nonzero(output.frames.uncertain):
+        text += f"; {uncertain:,} uncertain"
     scored = scored_frames(output)
     return text if scored == output.counts["matched"] else f"{text}; {scored:,} scored"
 

@@ -1,6 +1,6 @@
 """Runs the pipeline on two sources and gathers what it says."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import mean
 
 from streamqa.media.source import parse_source
@@ -19,6 +19,8 @@ class Outcome:
     times: list
     events: list
     status: OutputStatus
+    frames: list = field(default_factory=list)
+    certain: list = field(default_factory=list)
 
     def mean(self, metric="fsim"):
         return mean(scores[metric] for scores in self.scores if scores)
@@ -55,6 +57,8 @@ def measure_all(reference, *outputs, metrics=("fsim",), display="none", **option
                 outcome.ref_frames.append(item.ref_frame)
                 outcome.scores.append(item.scores)
                 outcome.times.append(item.time)
+                outcome.frames.append(item.frame)
+                outcome.certain.append(item.certain)
             elif not item.active:
                 outcome.events.append(item)
         for status in pipeline.status().outputs:
@@ -64,3 +68,8 @@ def measure_all(reference, *outputs, metrics=("fsim",), display="none", **option
 
 def measure(reference, output, **options):
     return measure_all(reference, output, **options)[0]
+
+
+def pair(reference, output, metrics=("psnr",), **options):
+    """With the cheapest metric, for tests of pairing."""
+    return measure(reference, output, metrics=metrics, **options)

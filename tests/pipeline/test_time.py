@@ -5,7 +5,7 @@ import random
 import pytest
 
 from streamqa.errors import StreamqaError
-from tests.pipeline.outcome import measure, measure_all
+from tests.pipeline.outcome import measure, measure_all, pair
 from tests.support.footage import BIKES, BUNNY, CARPHONE, CARPHONE_STARVED, RENUMBER, encode, ffmpeg
 
 AS_TIMED = ("-fps_mode", "passthrough")
@@ -54,7 +54,7 @@ def test_a_remux_whose_timestamps_round_differently_is_identical(tmp_path, conta
 @both_qualities
 @pytest.mark.parametrize("first", [3, 140])
 def test_an_output_that_starts_late(tmp_path, bikes, first, crf):
-    outcome = measure(bikes, encode(bikes, tmp_path / "out.mp4", cut(first), crf=crf))
+    outcome = pair(bikes, encode(bikes, tmp_path / "out.mp4", cut(first), crf=crf))
     outcome.assert_frame_for_frame(250 - first, first)
     assert f"frames {first} to 249" in outcome.warnings
 
@@ -64,19 +64,19 @@ def test_a_delay_of_twenty_seconds_is_found_both_ways_but_not_past_the_limit(tmp
         bikes, tmp_path / "long.mp4", "split=3[a][b][c];[b]hflip[d];[c]vflip[e];[a][d][e]concat=3,scale=192:82"
     )
     late = encode(programme, tmp_path / "late.mp4", cut(500, 600))
-    measure(programme, late).assert_frame_for_frame(100, first=500)
-    early = measure(late, programme)
+    pair(programme, late).assert_frame_for_frame(100, first=500)
+    early = pair(late, programme)
     assert early.ref_frames == [None] * 500 + list(range(100)) + [None] * 150
     assert early.time_events == []
     assert "has 500 frames before" in early.warnings and "has 150 frames after" in early.warnings
     with pytest.raises(StreamqaError, match="no picture in common"):
-        measure(programme, late, max_delay=5)
+        pair(programme, late, max_delay=5)
 
 
 @pytest.mark.parametrize(("frames", "crf"), [(1, 23), (1, 30), (10, 30), (90, 23)])
 def test_a_drop(tmp_path, bikes, frames, crf):
     filters = f"select='not(between(n,60,{59 + frames}))',{RENUMBER}"
-    outcome = measure(bikes, encode(bikes, tmp_path / "out.mp4", filters, crf=crf))
+    outcome = pair(bikes, encode(bikes, tmp_path / "out.mp4", filters, crf=crf))
     assert outcome.ref_frames == [*range(60), *range(60 + frames, 250)]
     assert outcome.time_events == [("drop", 60, frames)]
     assert all(outcome.scores)
@@ -86,7 +86,7 @@ def test_a_drop(tmp_path, bikes, frames, crf):
     ("frames", "kind", "crf"), [(1, "repeat", 23), (1, "repeat", 30), (25, "freeze", 23), (100, "freeze", 30)]
 )
 def test_a_picture_held_while_the_programme_waits(tmp_path, bikes, frames, kind, crf):
-    outcome = measure(bikes, encode(bikes, tmp_path / "out.mp4", f"loop={frames}:1:61,{RENUMBER}", crf=crf))
+    outcome = pair(bikes, encode(bikes, tmp_path / "out.mp4", f"loop={frames}:1:61,{RENUMBER}", crf=crf))
     held = outcome.ref_frames[outcome.statuses.index("repeated")]
     assert outcome.ref_frames == [*range(held + 1), *[held] * frames, *range(held + 1, 250)]
     assert outcome.time_events == [(kind, held + 1, frames)]
@@ -95,7 +95,7 @@ def test_a_picture_held_while_the_programme_waits(tmp_path, bikes, frames, kind,
 
 @both_qualities
 def test_a_picture_held_while_the_programme_runs_on(tmp_path, bikes, crf):
-    outcome = measure(bikes, encode(bikes, tmp_path / "out.mp4", "split[a][b];[a][b]freezeframes=91:115:90", crf=crf))
+    outcome = pair(bikes, encode(bikes, tmp_path / "out.mp4", "split[a][b];[a][b]freezeframes=91:115:90", crf=crf))
     assert outcome.ref_frames == [*range(91), *[90] * 25, *range(116, 250)]
     assert outcome.time_events == [("freeze", 91, 25)]
 
@@ -103,7 +103,7 @@ def test_a_picture_held_while_the_programme_runs_on(tmp_path, bikes, crf):
 @both_qualities
 def test_black(tmp_path, bikes, crf):
     filters = "drawbox=c=black:t=fill:enable='between(n,50,74)'"
-    outcome = measure(bikes, encode(bikes, tmp_path / "out.mp4", filters, crf=crf))
+    outcome = pair(bikes, encode(bikes, tmp_path / "out.mp4", filters, crf=crf))
     assert outcome.ref_frames == [*range(50), *[None] * 25, *range(75, 250)]
     assert outcome.time_events == [("black", 50, 25)]
 
@@ -111,7 +111,7 @@ def test_black(tmp_path, bikes, crf):
 @both_qualities
 @pytest.mark.parametrize("resume", [80, 130], ids=["inserted", "replacing"])
 def test_other_footage(tmp_path, bikes, resume, crf):
-    outcome = measure(bikes, spliced(bikes, tmp_path / "out.mp4", 80, resume, crf))
+    outcome = pair(bikes, spliced(bikes, tmp_path / "out.mp4", 80, resume, crf))
     assert outcome.ref_frames == [*range(80), *[None] * 50, *range(resume, 250)]
     assert outcome.time_events == [("foreign", 80, 50)]
 
@@ -121,7 +121,7 @@ def test_other_footage_of_the_same_scene(tmp_path):
     graph = (
         f"scale=384:216,split=3[a][b][c];[a]{cut(0, 30)}[d];[b]{cut(100, 130)}[e];[c]{cut(30, 70)}[f];[d][e][f]concat=3"
     )
-    outcome = measure(reference, encode(BUNNY, tmp_path / "out.mp4", graph))
+    outcome = pair(reference, encode(BUNNY, tmp_path / "out.mp4", graph))
     assert outcome.ref_frames == [*range(30), *[None] * 30, *range(30, 70)]
     assert outcome.time_events == [("foreign", 30, 30)]
 
@@ -144,7 +144,7 @@ def test_rate_conversion_pairs_true_sources_and_is_no_event(tmp_path, bikes, rat
     # The same conversion, lossless, tells by checksum which source each frame has.
     lossless = encode(reference, tmp_path / "lossless.mp4", filters, *options, crf=0)
     numbers = {checksum: number for number, checksum in enumerate(checksums(reference, tmp_path))}
-    outcome = measure(reference, encode(reference, tmp_path / "out.mp4", filters, *options, crf=30))
+    outcome = pair(reference, encode(reference, tmp_path / "out.mp4", filters, *options, crf=30))
     assert outcome.ref_frames == [numbers[checksum] for checksum in checksums(lossless, tmp_path)]
     assert outcome.time_events == []
 
@@ -156,19 +156,19 @@ def checksums(video, folder):
 
 def test_a_drop_is_still_seen_through_a_rate_conversion(tmp_path, bikes):
     filters = "fps=15,select='not(between(n,40,45))',setpts=N/15/TB"
-    assert measure(bikes, encode(bikes, tmp_path / "out.mp4", filters)).time_events == [("drop", 40, 10)]
+    assert pair(bikes, encode(bikes, tmp_path / "out.mp4", filters)).time_events == [("drop", 40, 10)]
 
 
 def test_faults_at_the_very_start_and_end(tmp_path, bikes):
     filters = f"split[a][b];[a][b]freezeframes=220:249:219,select='not(eq(n,1))',{RENUMBER}"
-    outcome = measure(bikes, encode(bikes, tmp_path / "out.mp4", filters))
+    outcome = pair(bikes, encode(bikes, tmp_path / "out.mp4", filters))
     assert outcome.time_events == [("drop", 1, 1), ("freeze", 219, 30)]
     assert outcome.warnings == ""
 
 
 @pytest.mark.parametrize(("frames", "crf"), [(1, 23), (3, 30), (40, 30)])
 def test_copies_of_the_first_picture_are_padding_and_not_foreign(tmp_path, bikes, frames, crf):
-    outcome = measure(bikes, encode(bikes, tmp_path / "out.mp4", f"tpad=start={frames}:start_mode=clone", crf=crf))
+    outcome = pair(bikes, encode(bikes, tmp_path / "out.mp4", f"tpad=start={frames}:start_mode=clone", crf=crf))
     assert outcome.ref_frames == [*[0] * frames, *range(250)]
     assert outcome.statuses == ["matched", *["repeated"] * frames, *["matched"] * 249]
     assert outcome.time_events == []
@@ -179,7 +179,7 @@ def test_copies_of_the_first_picture_are_padding_and_not_foreign(tmp_path, bikes
     ("lead_in", "status"), [("null", "foreign"), ("drawbox=c=black:t=fill:enable='lt(n,1)'", "black")]
 )
 def test_one_other_frame_before_the_reference_is_not_padding(tmp_path, bikes, lead_in, status):
-    outcome = measure(encode(bikes, tmp_path / "ref.mp4", cut(1), crf=12), encode(bikes, tmp_path / "out.mp4", lead_in))
+    outcome = pair(encode(bikes, tmp_path / "ref.mp4", cut(1), crf=12), encode(bikes, tmp_path / "out.mp4", lead_in))
     assert outcome.ref_frames == [None, *range(249)]
     assert outcome.statuses[0] == status
     assert "has 1 frame before the reference begins" in outcome.warnings
@@ -189,19 +189,19 @@ def test_one_other_frame_before_the_reference_is_not_padding(tmp_path, bikes, le
 def test_a_gap_in_the_reference_that_a_converter_fills_is_no_event(tmp_path, at, frames):
     gap = f"settb=1/90000,setpts='(N+gte(N,{at})*{frames})*3003'"
     reference = encode(CARPHONE, tmp_path / "ref.ts", gap, *AS_TIMED, "-enc_time_base", "1/90000", crf=12)
-    outcome = measure(reference, encode(reference, tmp_path / "out.mp4", "null", "-r", "30000/1001"))
+    outcome = pair(reference, encode(reference, tmp_path / "out.mp4", "null", "-r", "30000/1001"))
     assert sorted(set(outcome.ref_frames)) == list(range(120))
     assert outcome.time_events == []
 
 
 def test_a_long_hole_in_the_timestamps_is_a_drop(tmp_path, bikes):
     output = encode(bikes, tmp_path / "out.mp4", "select='not(between(n,60,99))'", "-fps_mode", "vfr")
-    assert measure(bikes, output).time_events == [("drop", 60, 40)]
+    assert pair(bikes, output).time_events == [("drop", 60, 40)]
 
 
 def test_only_the_overlap_is_scored(tmp_path, bikes):
     short = encode(bikes, tmp_path / "short.mp4", cut(0, 100))
-    shorter, longer = measure(bikes, short), measure(short, bikes)
+    shorter, longer = pair(bikes, short), pair(short, bikes)
     shorter.assert_frame_for_frame(100)
     assert "0.00 s to 4.00 s" in shorter.warnings
     assert longer.ref_frames == [*range(100), *[None] * 150]
@@ -213,7 +213,7 @@ def test_only_the_overlap_is_scored(tmp_path, bikes):
     ("name", "options"), [("wrap.ts", ("-output_ts_offset", 95441.5)), ("raw.h264", ()), ("b.avi", ())]
 )
 def test_timestamps_that_wrap_or_are_missing(tmp_path, bikes, name, options):
-    outcome = measure(bikes, encode(bikes, tmp_path / name, "null", *options))
+    outcome = pair(bikes, encode(bikes, tmp_path / name, "null", *options))
     outcome.assert_frame_for_frame(250)
     assert outcome.times == pytest.approx([frame / 25 for frame in range(250)])
 
@@ -223,7 +223,7 @@ def test_two_recordings_joined_run_on(tmp_path, bikes, offset):
     head = encode(bikes, tmp_path / "a.ts", cut(0, 100))
     tail = encode(bikes, tmp_path / "b.ts", cut(100), "-output_ts_offset", offset)
     (tmp_path / "joined.ts").write_bytes(head.read_bytes() + tail.read_bytes())
-    for outcome in (measure(bikes, tmp_path / "joined.ts"), measure(tmp_path / "joined.ts", bikes)):
+    for outcome in (pair(bikes, tmp_path / "joined.ts"), pair(tmp_path / "joined.ts", bikes)):
         outcome.assert_frame_for_frame(250)
         assert outcome.events == []
         assert outcome.times == pytest.approx([frame / 25 for frame in range(250)])
@@ -231,7 +231,7 @@ def test_two_recordings_joined_run_on(tmp_path, bikes, offset):
 
 def test_a_raw_stream_whose_rate_is_wrong(tmp_path, bikes):
     output = encode(bikes, tmp_path / "out.mp4", "settb=1/60,setpts=N,fps=60")
-    measure(bikes, output).assert_frame_for_frame(250)
+    pair(bikes, output).assert_frame_for_frame(250)
 
 
 @pytest.mark.parametrize(
@@ -248,7 +248,7 @@ def test_a_raw_stream_whose_rate_is_wrong(tmp_path, bikes):
 )
 def test_no_evidence_is_no_event(tmp_path, bikes, filters, crf):
     reference = encode(bikes, tmp_path / "ref.mp4", filters, crf=12)
-    measure(reference, encode(reference, tmp_path / "out.mp4", crf=crf)).assert_frame_for_frame(250)
+    pair(reference, encode(reference, tmp_path / "out.mp4", crf=crf)).assert_frame_for_frame(250)
 
 
 @pytest.mark.parametrize(("strength", "crf"), [(6, 23), (12, 28), (12, 34), (25, 36)])
@@ -256,16 +256,16 @@ def test_grain_that_the_encoder_leaves_out_is_no_freeze(tmp_path, bunny, strengt
     """The programme moves, so the lock is certain, and then rests on a grainy picture."""
     filters = f"scale=256:144,tpad=stop=120:stop_mode=clone,noise=alls={strength}:allf=t"
     reference = encode(bunny, tmp_path / "ref.mp4", filters, crf=8)
-    measure(reference, encode(reference, tmp_path / "out.mp4", "null", "-g", 50, crf=crf)).assert_frame_for_frame(180)
+    pair(reference, encode(reference, tmp_path / "out.mp4", "null", "-g", 50, crf=crf)).assert_frame_for_frame(180)
 
 
 def test_a_starved_public_encode():
-    measure(CARPHONE, CARPHONE_STARVED).assert_frame_for_frame(120)
+    pair(CARPHONE, CARPHONE_STARVED).assert_frame_for_frame(120)
 
 
 def test_bars_follow_their_timestamps_with_a_warning(tmp_path):
     ffmpeg("-f", "lavfi", "-i", "smptebars=320x180:d=3", "-pix_fmt", "yuv420p", "-crf", 10, tmp_path / "bars.mp4")
-    outcome = measure(tmp_path / "bars.mp4", encode(tmp_path / "bars.mp4", tmp_path / "out.mp4", crf=30))
+    outcome = pair(tmp_path / "bars.mp4", encode(tmp_path / "bars.mp4", tmp_path / "out.mp4", crf=30))
     outcome.assert_frame_for_frame(75)
     assert "lock is uncertain" in outcome.warnings
 
@@ -287,15 +287,15 @@ def test_damaged_frames_stay_matched_and_score_low(tmp_path, bikes, harm, seed):
 
 
 def test_unrelated_footage_is_refused_with_a_hint(bikes, bunny):
-    with pytest.raises(StreamqaError, match=r"no picture in common.*--max-delay.*--align index"):
-        measure(bikes, bunny)
-    assert "do not seem to show the same" in measure(bikes, bunny, align="index").warnings
+    with pytest.raises(StreamqaError, match=r"no picture in common.*anywhere in it.*--align index"):
+        pair(bikes, bunny)
+    assert "do not seem to show the same" in pair(bikes, bunny, align="index").warnings
 
 
 def test_shared_bars_and_a_black_start_do_not_make_footage_related(tmp_path, bikes, bunny):
     filters = "scale=240:180,pad=320:180:40:0,tpad=start=5"
     with pytest.raises(StreamqaError, match="no picture in common"):
-        measure(encode(bikes, tmp_path / "a.mp4", filters), encode(bunny, tmp_path / "b.mp4", filters))
+        pair(encode(bikes, tmp_path / "a.mp4", filters), encode(bunny, tmp_path / "b.mp4", filters))
 
 
 @pytest.mark.parametrize(
@@ -304,9 +304,7 @@ def test_shared_bars_and_a_black_start_do_not_make_footage_related(tmp_path, bik
     ids=["logo", "subtitles"],
 )
 def test_an_overlay_is_scored_and_hides_no_drop(tmp_path, bikes, overlay):
-    outcome = measure(
-        bikes, encode(bikes, tmp_path / "out.mp4", f"{overlay},select='not(eq(n,90))',{RENUMBER}", crf=30)
-    )
+    outcome = pair(bikes, encode(bikes, tmp_path / "out.mp4", f"{overlay},select='not(eq(n,90))',{RENUMBER}", crf=30))
     assert outcome.ref_frames == [*range(90), *range(91, 250)]
     assert outcome.time_events == [("drop", 90, 1)]
     assert outcome.adjustments == ""
@@ -315,9 +313,7 @@ def test_an_overlay_is_scored_and_hides_no_drop(tmp_path, bikes, overlay):
 def test_a_permanent_banner_hides_neither_a_long_drop_nor_other_footage(tmp_path, bikes):
     banner = "drawbox=0:130:384:34:white:fill"
     edited = spliced(bikes, tmp_path / "edited.mp4", 80, 130, crf=12)
-    outcome = measure(
-        bikes, encode(edited, tmp_path / "out.mp4", f"select='not(between(n,160,199))',{RENUMBER},{banner}")
-    )
+    outcome = pair(bikes, encode(edited, tmp_path / "out.mp4", f"select='not(between(n,160,199))',{RENUMBER},{banner}"))
     assert outcome.ref_frames == [*range(80), *[None] * 50, *range(130, 160), *range(200, 250)]
     assert outcome.time_events == [("foreign", 80, 50), ("drop", 160, 40)]
     assert outcome.adjustments == ""
@@ -348,7 +344,7 @@ def test_easy_and_hard_scenes_are_no_dips(tmp_path, metric, crf):
 
 def test_going_back_is_a_repeat(tmp_path, bikes):
     graph = f"split[a][b];[a]{cut(0, 180)}[c];[b]{cut(60)}[d];[c][d]concat"
-    outcome = measure(bikes, encode(bikes, tmp_path / "out.mp4", graph))
+    outcome = pair(bikes, encode(bikes, tmp_path / "out.mp4", graph))
     assert outcome.ref_frames == [*range(180), *range(60, 250)]
     assert outcome.time_events == [("repeat", 180, 120)]
     assert all(outcome.scores)
@@ -369,14 +365,14 @@ def test_a_picture_decoded_again_is_the_same_picture(tmp_path, bikes):
 
 @pytest.mark.parametrize("align", ["index", "time"])
 def test_trusting_modes_do_as_told_and_warn(tmp_path, bikes, align):
-    outcome = measure(bikes, encode(bikes, tmp_path / "out.mp4", cut(1)), align=align)
+    outcome = pair(bikes, encode(bikes, tmp_path / "out.mp4", cut(1)), align=align)
     outcome.assert_frame_for_frame(249)
     assert "--align auto" in outcome.warnings
 
 
 def test_start_duration_and_every(tmp_path, bikes):
     output = encode(bikes, tmp_path / "out.mp4", f"select='not(eq(n,20)+eq(n,70))',{RENUMBER}")
-    outcome = measure(bikes, output, start=2, duration=2, every=5)
+    outcome = pair(bikes, output, start=2, duration=2, every=5)
     assert outcome.ref_frames == [*range(51, 70), *range(71, 102)]
     assert outcome.time_events == [("drop", 69, 1)]
     assert sum(map(bool, outcome.scores)) == 11

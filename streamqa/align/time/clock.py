@@ -4,6 +4,8 @@ _LONGEST_GAP_SECONDS = 10.0  # in a stream that may jump; FFmpeg draws the line 
 _ROUNDING_SECONDS = 0.0011  # Matroska and FLV count milliseconds, and a remux keeps their error
 _STEADY_FRAMES = 8
 _DEFAULT_PERIOD = 1 / 25
+_JITTER_STEPS = 24
+_WORST_JITTER = 0.45  # of a period, in a step; more is a gap or a variable rate
 _PLAUSIBLE_PERIODS = (1 / 1001, 10.0)
 
 
@@ -13,6 +15,8 @@ class Clock:
     def __init__(self) -> None:
         self.period = _DEFAULT_PERIOD  # the usual seconds per frame
         self.after_gap = False  # whether a steady stream skipped just before the latest picture
+        self.jitter = 0.0  # seconds by which the timestamps of an even rate have lately been out
+        self._recent: tuple[float, ...] = ()  # steps; a tuple, so that a copy of the clock shares nothing
         self._time: float | None = None
         self._stamp: float | None = None
         self._arrival: float | None = None
@@ -84,8 +88,26 @@ class Clock:
         return snapped
 
     def _learn(self, step: float) -> None:
-        self._steady = self._steady + 1 if abs(step - self._step) < 0.1 * step else 0
+        self._measure_jitter(step)
+        self._steady = self._steady + 1 if abs(step - self._step) < 0.1 * step + 4 * self.jitter else 0
         self._regularity += 0.1 * ((abs(step - self.period) < 0.1 * step) - self._regularity)
         self._step, self._varies = step, self._varies or step > 1.75 * self.period
-        if self._steady >= _STEADY_FRAMES and abs(step - self.period) > 0.1 * step:  # the declared rate was nonsense
-            self.period = step
+        if self._steady >= _STEADY_FRAMES and abs(step - self.period) > 0.1 * step + 2 * self.jitter:
+            self.period = step  # the declared rate was nonsense
+
+    def _measure_jitter(self, step: float) -> None:
+        """A capture card stamps frames as they come, so they scatter about an even rate."""
+        if step == self.period and not self.jitter:
+            return
+        self._recent = (*self._recent[1 - _JITTER_STEPS :], step)
+        mean = sum(self._recent) / len(self._recent)
+        scatter = max(abs(one - mean) for one in self._recent)
+        if (
+            len(self._recent) == _JITTER_STEPS
+            and _ROUNDING_SECONDS < scatter < _WORST_JITTER * mean
+            and abs(mean - self.period) > 0.1 * mean
+        ):
+            self.period = mean
+        near = [abs(one - self.period) for one in self._recent if abs(one - self.period) < _WORST_JITTER * self.period]
+        jitter = 0.6 * max(near) if 2 * len(near) > len(self._recent) else 0.0
+        self.jitter = jitter if jitter > 1e-6 else 0.0

@@ -1,192 +1,232 @@
-"""Turns the decided path into frame statuses and time events: what the frame rates explain is no event."""
+"""Reads time events from the decided path. What the frame rates or the timestamps explain is no event."""
 
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from streamqa.align.compare import change
-from streamqa.align.decision import Decision
 from streamqa.align.events import Event, Place, Spell
+from streamqa.align.time.cadence import Cadence, Onset, Shift
 from streamqa.align.time.path import Kind, Step
-from streamqa.align.time.tracker import Sighting, Tracker
+from streamqa.align.time.timeline import Timeline
+from streamqa.align.time.tracker import Observation
 
 FREEZE_SECONDS = 0.5
 _HOLE_SECONDS = 1.0  # a shorter gap in the timestamps is a variable frame rate
-_CERTAIN_FRAMES = 3  # of black or foreign pictures, before the event is announced
+_GAP_PERIODS = 1.5
+_LONG_FRAME_PERIODS = 1.25
+_SURE_FRAMES = 3  # of black or foreign pictures, before the event is announced
+_JUDDER_APART_SECONDS = 1.0  # closer pictures out of order are one event
+_VISIBLE_CHANGE = 0.1  # squared levels above the coding noise
+_LOOSE_PERIODS = 2.5  # by which converters misplace the frames of a variable-rate reference
 
 
 @dataclass(frozen=True, slots=True)
-class _Anchor:
-    """The last frame that showed the programme."""
+class _Shown:
+    """The reference item that the output showed last."""
 
-    step: Step
-    time: float
-    ref_time: float
-    ref_until: float
-    since: float  # when that reference item first appeared
+    item: int
+    onset: Onset
+    seconds: float  # for which the reference shows it
+    grid: np.ndarray
+    motion: float  # since the item that was shown before it
+    confirmed: bool
 
 
 @dataclass
 class _Gap:
-    """A run of frames that do not show the programme."""
+    """A run of frames that do not carry the programme on."""
 
-    kind: Kind
-    certain: bool
+    kind: str
     spell: Spell | None = None
     inside: Event | None = None  # the part of it during which the reference had pictures
-    moved: bool = False
+    visible: bool = False
 
 
-class Narrator:
-    def __init__(self, name: str) -> None:
-        self._name = name
-        self._anchor: _Anchor | None = None
-        self._gap: _Gap | None = None
-        self._was_certain = False
-        self._jumped_seconds = 0.0
-        self.padded_frames = 0
-        self.timestamp_jumps = 0
+class FaultFinder:
+    def __init__(self) -> None:
+        self.clock_jumps = 0
         self.unshown_frames = 0  # of the reference, in gaps of the output's timestamps
+        self._shown: _Shown | None = None
+        self._gap: _Gap | None = None
+        self._judder: Spell | None = None
+        self._cadence = Cadence()
+        self._shortest_period = math.inf
 
-    def tell(self, tracker: Tracker, sighting: Sighting, step: Step) -> list[Decision | Event]:
-        reference, output, item = tracker.reference, tracker.output, sighting.item
-        frame, anchor = output.frame(item), self._anchor
-        if step.shown is None and item < tracker.padded_items:
-            step = replace(step, kind=Kind.SHOW, shown=0)
-            self.padded_frames += 1
-        flows = step.kind is Kind.SHOW and anchor is not None and self._gap is None
-        if (
-            flows
-            and anchor
-            and sighting.period >= FREEZE_SECONDS
-            and frame.after_gap
-            and step.branch != anchor.step.branch
+    def note_a_clock_jump(self, reference: Timeline, seen: Observation, step: Step, after_gap: bool) -> bool:
+        """Whether the timestamps have just skipped while the pictures ran on. Comes before `add`."""
+        shown, timing = self._shown, seen.timing
+        if not (
+            shown and after_gap and timing.step >= FREEZE_SECONDS and step.kind is Kind.SHOW and step.shown is not None
         ):
-            self._jumped_seconds += sighting.period / tracker.lock.speed - output.period(item)
-            self.timestamp_jumps += 1
-            anchor = self._anchor = _ran_on(anchor, sighting.period - tracker.lock.speed * output.period(item))
-        place = Place(self._name, item, output.time(item) - self._jumped_seconds, output.period(item), frame.arrival)
-        due = step.shown if step.kind is Kind.SHOW else reference.at(sighting.time + (step.low + step.high) / 2)
-        assert due is not None
+            return False
+        if self._gap or reference.time(step.shown) - timing.time - shown.onset.lead > -timing.step / 2:
+            return False
+        self.clock_jumps += 1
+        self._cadence.start_again()
+        return True
+
+    def add(
+        self, reference: Timeline, seen: Observation, step: Step, place: Place, has_reference: bool, hole: str
+    ) -> list[Event]:
+        """`hole` is "damaged" or "steady" where such a stream's timestamps skip just before this frame."""
         events = (
-            self._close_gap(resumed=step.kind is Kind.SHOW) if self._gap and self._gap.kind is not step.kind else []
+            self._close_judder()
+            if self._judder and place.time > _end(self._judder.event) + _JUDDER_APART_SECONDS
+            else []
         )
-        dropped = 0
-        if step.kind is Kind.SHOW:
-            again = flows and anchor is not None and anchor.step.shown == due
-            status = "repeated" if again else "matched"
-            if anchor and self._was_certain and (event := self._jump(tracker, sighting, step, place, flows)):
-                events.append(event)
-                dropped = event.frames if event.kind == "drop" else 0
-            since = anchor.since if again and anchor else sighting.time
-            self._anchor = _Anchor(step, sighting.time, reference.time(due), reference.until(due), since)
-            self._was_certain = sighting.certain
-        else:
-            status = "repeated" if step.kind is Kind.HOLD else step.kind.value
-            events += self._extend_gap(tracker, sighting, step, place, due)
-        decision = Decision(
-            place,
-            status,
-            output.pick(item),
-            reference.pick(due) if reference.holds(due) else None,
-            step.shown if step.kind in (Kind.SHOW, Kind.HOLD) else None,
-            sighting.view,
-            sighting.error,
-            dropped,
-        )
-        return [*events, decision]
+        if step.kind in (Kind.BLACK, Kind.FOREIGN):
+            return events + self._extend_gap(step.kind.value, place, has_reference, visible=True)
+        if self._shown and step.shown == self._shown.item and (not self._gap or self._gap.kind == "freeze"):
+            return events + self._hold(reference, seen, step, place, has_reference)
+        return events + self._show(reference, seen, step, place, hole)
 
     def finish(self) -> list[Event]:
         """The output has ended, or nothing more is known of its place."""
-        events = self._close_gap(resumed=False)
-        self._anchor = None
+        events = [*map(_event_of, self._cadence.start_again()), *self._close_gap(resumed=False), *self._close_judder()]
+        self._shown = None
         return events
 
-    def _jump(self, tracker: Tracker, sighting: Sighting, step: Step, place: Place, flows: bool) -> Event | None:
-        """The drop or repeat just before a frame that shows the programme, if there is one."""
-        reference, anchor, shown = tracker.reference, self._anchor, step.shown
-        assert anchor and anchor.step.shown is not None and shown is not None
-        advance = shown - anchor.step.shown
-        if advance < 0:
-            seconds = anchor.ref_time - reference.time(shown)
-            return place.event("repeat", 1 - advance, detail=f"went back {seconds:.2f} s")
-        if advance <= 1:
-            return None
-        frame, on_time = tracker.output.frame(sighting.item), step.branch == anchor.step.branch
-        if flows and frame.after_gap and (on_time or frame.damaged):
-            missing = advance - max(round(tracker.lock.speed * place.period / reference.period(shown)), 1)
-            if not (frame.damaged or (sighting.period >= _HOLE_SECONDS and self._moved(tracker, sighting, shown))):
-                self.unshown_frames += max(missing, 0)
-                return None
-        elif not on_time and self._is_too_far(tracker, sighting, shown, anchor):
-            expected = reference.at(sighting.time + (anchor.step.low + anchor.step.high) / 2)
-            missing = shown - max(expected, anchor.step.shown + (not flows))
-        else:
-            return None
-        if missing <= 0 or reference.frame(shown).damaged:
-            return None
-        return replace(place.event("drop", missing), duration=missing * reference.period(shown))
-
-    def _is_too_far(self, tracker: Tracker, sighting: Sighting, item: int, anchor: _Anchor) -> bool:
-        """Whether no conversion of the frame rate could have got from the anchor to that item by now."""
-        ref_time, ref_period = tracker.reference.time(item), tracker.reference.period(item)
-        late = ref_time - (sighting.time + anchor.step.high)  # beyond the last item that the timestamps allow
-        if slack := self._slack(tracker, sighting, item):
-            return late > slack
-        beyond_any_cadence = ref_time - anchor.ref_time - (sighting.time - anchor.time) > 0.9 * ref_period
-        return late > (-0.5 if beyond_any_cadence else 0.1) * ref_period
-
-    def _slack(self, tracker: Tracker, sighting: Sighting, item: int) -> float:
-        """Converters place the frames of a variable-rate reference loosely: by this many seconds."""
-        loose = tracker.reference.is_irregular(item)
-        return 2.5 * max(tracker.output.period(sighting.item), tracker.reference.period(item)) if loose else 0.0
-
-    def _moved(self, tracker: Tracker, sighting: Sighting, item: int) -> bool:
-        """Whether the reference has visibly changed since the anchor."""
-        shown = self._anchor.step.shown if self._anchor else None
-        before, now = None if shown is None else tracker.reference.grid(shown), tracker.reference.grid(item)
-        return before is not None and now is not None and change(before, now) > sighting.noise + 0.1
-
-    def _extend_gap(self, tracker: Tracker, sighting: Sighting, step: Step, place: Place, due: int) -> list[Event]:
-        gap = self._gap = self._gap or _Gap(step.kind, self._was_certain)
-        inside = tracker.reference.holds(due)
-        if gap.spell is None:
-            if not inside:
-                return []
-            gap.spell = Spell(place, "freeze" if step.kind is Kind.HOLD else step.kind.value)
-        gap.spell.extend_to(place)
-        if not inside:
+    def _hold(
+        self, reference: Timeline, seen: Observation, step: Step, place: Place, has_reference: bool
+    ) -> list[Event]:
+        shown, period = self._shown, seen.timing.period
+        assert shown
+        frames = round((seen.timing.time - shown.onset.time) / period)
+        overdue = frames - math.ceil(shown.seconds / period - 1e-4)
+        if overdue < 0 and not self._gap:
             return []
-        gap.inside = gap.spell.event
-        if step.kind is not Kind.HOLD:
-            return gap.spell.announce() if gap.inside.frames >= _CERTAIN_FRAMES else []
-        anchor = self._anchor
-        if anchor and not gap.moved:
-            # One more showing of a frame than usual may be the cadence of a higher frame rate.
-            allowed = math.ceil((anchor.ref_until - anchor.ref_time) / sighting.period - 0.01) * sighting.period
-            slack = self._slack(tracker, sighting, due)
-            if not slack and tracker.reference.follows_a_gap(due):  # converters fill it a frame short, then settle
-                slack = sighting.period
-            overdue = sighting.time - anchor.since > allowed - sighting.period / 2 + slack
-            gap.moved = overdue and self._moved(tracker, sighting, max(due, (anchor.step.shown or 0) + 1))
-        return gap.spell.announce() if gap.moved and gap.certain and _is_freeze(gap.inside) else []
+        due = reference.grid(max(step.due.item, shown.item + 1))
+        visible = due is not None and change(shown.grid, due) > seen.noise + _VISIBLE_CHANGE and shown.confirmed
+        slack = _slack(reference, step.due.item, period) or (seen.loose and max(period, shown.onset.reference_period))
+        if not slack and (reference.follows_a_gap(step.due.item) or self._cadence.corrects_drift(-period, period)):
+            slack = period  # converters fill a gap a frame short, and then settle
+        return self._extend_gap("freeze", place, has_reference, visible and (overdue + 0.5) * period > slack)
+
+    def _show(self, reference: Timeline, seen: Observation, step: Step, place: Place, hole: str) -> list[Event]:
+        item, timing, before = step.shown, seen.timing, self._shown
+        assert item is not None
+        if not reference.holds(item):  # a held picture outlives the track's memory of it
+            return []
+        period, grid = reference.period(item), reference.grids([item])[item]
+        irregular = _slack(reference, item, timing.period)
+        onset = Onset(
+            place,
+            timing.time,
+            reference.time(item) - timing.time,
+            timing.period,
+            period,
+            timing.jitter + irregular / 2,
+            seen.loose or bool(irregular),
+        )
+        seconds = reference.until(item) - reference.time(item)
+        seconds = period if abs(seconds - period) <= 2 * timing.jitter else seconds
+        motion = change(before.grid, grid) if before else 0.0
+        self._shown = _Shown(item, onset, seconds, grid, motion, seen.confirmed)
+        interrupted = self._gap is not None and self._gap.visible
+        events = self._close_gap(resumed=True)
+        if before is None or not before.confirmed or reference.frame(item).damaged:
+            self._cadence.start_again()
+        elif item < before.item and (not step.on_schedule or self._judder_may_end_here(before, step)):
+            return events + self._extend_judder(before.onset.place, place)
+        elif item < before.item:
+            back = before.onset.lead + before.onset.time - reference.time(item)
+            events += map(_event_of, self._cadence.start_again())
+            back += timing.period
+            events.append(
+                replace(
+                    place.event("repeat", max(round(back / period), 1), detail=f"went back {back:.2f} s"), duration=back
+                )
+            )
+        elif item == before.item + 1 and before.seconds > _LONG_FRAME_PERIODS * period:
+            events += map(_event_of, self._cadence.start_again())  # a gap in the reference, with no picture to lose
+        elif not step.on_schedule and onset.is_one_for_one:
+            return events
+        elif interrupted:  # the programme may have waited or run on, so only what goes beyond that is a drop
+            excess = self._cadence.excess(onset)
+            events += map(_event_of, self._cadence.start_again())
+            least = onset.band / 2 if onset.is_one_for_one else max(onset.period, period)
+            events += [_event_of(Shift(onset, excess))] * (excess > least + onset.jitter and item > before.item + 1)
+        elif timing.step > _GAP_PERIODS * (usual := min(self._shortest_period, timing.period)):
+            events += self._after_a_hole(reference, before, seen, hole, usual)
+        self._shortest_period = min(self._shortest_period, timing.period)
+        # A longer delay that no held picture showed is a stall in a still scene, or in the timestamps.
+        shifts = self._cadence.add(onset)
+        return events + [_event_of(shift) for shift in shifts if shift.seconds > 0 or not shift.onset.is_one_for_one]
+
+    def _judder_may_end_here(self, before: _Shown, step: Step) -> bool:
+        """The frame before was early, and this one is back on schedule."""
+        return step.on_schedule == 1 and before.item - step.due.item <= 3
+
+    def _after_a_hole(
+        self, reference: Timeline, before: _Shown, seen: Observation, hole: str, usual: float
+    ) -> list[Event]:
+        """Frames left out with their timestamps are lost, or were copies that a variable rate does without."""
+        shown = self._shown
+        assert shown
+        period = shown.onset.reference_period
+        missing = min(shown.item - before.item, round(seen.timing.step / period)) - max(round(usual / period), 1)
+        if missing <= 0:
+            return []
+        last = reference.grid(shown.item - 1)
+        moved = last is not None and change(before.grid, last) > max(seen.noise + _VISIBLE_CHANGE, before.motion)
+        if hole == "damaged" or (hole and seen.timing.step >= _HOLE_SECONDS and moved):
+            return [_event_of(Shift(shown.onset, missing * period))]
+        self.unshown_frames += missing
+        return []
+
+    def _extend_gap(self, kind: str, place: Place, has_reference: bool, visible: bool) -> list[Event]:
+        events = self._close_gap(resumed=False) if self._gap and self._gap.kind != kind else []
+        gap = self._gap = self._gap or _Gap(kind)
+        if gap.spell is None and has_reference:
+            gap.spell = Spell(place, kind)
+        gap.visible = gap.visible or (visible and (has_reference or kind != "freeze"))
+        if gap.spell is None:
+            return events
+        gap.spell.extend_to(place)
+        if has_reference:
+            gap.inside = gap.spell.event
+        sure = gap.inside and (_is_freeze(gap.inside) if kind == "freeze" else gap.inside.frames >= _SURE_FRAMES)
+        return events + (gap.spell.announce() if sure and gap.visible else [])
 
     def _close_gap(self, resumed: bool) -> list[Event]:
         gap, self._gap = self._gap, None
-        if gap is None or gap.spell is None or gap.inside is None:
+        if gap is None or gap.spell is None or gap.inside is None or not gap.visible:
             return []
         event = gap.spell.event if resumed else gap.inside
-        if gap.kind is not Kind.HOLD:
-            return [event]
-        if not (gap.moved and gap.certain):
-            return []
-        return [event if _is_freeze(event) else replace(event, kind="repeat")]
+        return [replace(event, kind="repeat") if gap.kind == "freeze" and not _is_freeze(event) else event]
+
+    def _extend_judder(self, early: Place, late: Place) -> list[Event]:
+        self._judder = self._judder or Spell(early, "judder", detail="pictures are shown out of order")
+        self._judder.extend_to(late)
+        return self._judder.announce()
+
+    def _close_judder(self) -> list[Event]:
+        judder, self._judder = self._judder, None
+        return [judder.event] if judder else []
+
+
+def _slack(reference: Timeline, item: int, period: float) -> float:
+    """Converters place the frames of a variable-rate reference loosely: by this many seconds."""
+    loose = reference.holds(item) and reference.is_irregular(item)
+    return _LOOSE_PERIODS * max(period, reference.period(item)) if loose else 0.0
+
+
+def _event_of(shift: Shift) -> Event:
+    place, period = shift.onset.place, shift.onset.reference_period
+    if shift.seconds < 0:
+        frames = max(round(-shift.seconds / shift.onset.period), 1)
+        return replace(place, frame=place.frame - frames, time=place.time - frames * place.period).event(
+            "repeat", frames
+        )
+    frames = max(round(shift.seconds / period), 1)
+    return replace(place.event("drop", frames), duration=frames * period)
+
+
+def _end(event: Event) -> float:
+    return event.time + event.duration
 
 
 def _is_freeze(event: Event) -> bool:
     return event.duration >= FREEZE_SECONDS - 1e-6
-
-
-def _ran_on(anchor: _Anchor, seconds: float) -> _Anchor:
-    """The anchor as if the output's timestamps had not just jumped by that much."""
-    step = replace(anchor.step, low=anchor.step.low - seconds, high=anchor.step.high - seconds)
-    return replace(anchor, step=step, time=anchor.time + seconds, since=anchor.since + seconds)

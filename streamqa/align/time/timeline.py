@@ -1,7 +1,7 @@
 """One input's fingerprints, numbered in frames or in fields."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from operator import attrgetter
@@ -14,6 +14,7 @@ from streamqa.align.fingerprint import SKETCH_SHAPE, Fingerprint, sketch_of
 _TIME = attrgetter("time")
 _SLACK_SECONDS = 1e-7  # for rounding in sums of periods
 _CACHED_GRIDS = 160
+_READ_ON_SECONDS = 20.0  # a seek costs about as much, as it decodes from a keyframe
 MAX_HELD_FRAMES = 40_000  # bounds memory where timestamps claim absurd rates
 
 
@@ -21,16 +22,52 @@ class Interrupted(Exception):
     """A live input went down or skipped ahead, so whatever was known about its delay is void."""
 
 
+class Archive(Protocol):
+    """The whole of a file, without holding it."""
+
+    def blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Times and sketches from its start on, in blocks that overlap a little."""
+
+    def excerpt(self, start: float, end: float) -> "Track":
+        """The fingerprints between two times."""
+
+
 class Supply(Protocol):
     """Where fingerprints come from, in order."""
 
     live: bool
+    can_seek: bool
+    archive: Archive | None
+
+    @property
+    def seconds(self) -> float | None:
+        """The length that the input declares."""
+
+    def seek(self, time: float) -> None:
+        """Go on from the frame that is on show at that time, with the numbers that reading from the start gives."""
 
     def take(self, wait: bool = True) -> Fingerprint | None:
         """The next one; None at the end or, without `wait`, if a live input has not sent it yet."""
 
     def luma(self, fingerprint: Fingerprint) -> tuple[np.ndarray, float] | None:
         """Its picture's brightness at full size, and the highest code value; None if that is not to be had."""
+
+
+class _Nothing:
+    """A supply that has ended."""
+
+    live = can_seek = False
+    archive: Archive | None = None
+    seconds: float | None = None
+
+    def seek(self, time: float) -> None:
+        pass
+
+    def take(self, wait: bool = True) -> None:
+        return None
+
+    def luma(self, fingerprint: Fingerprint) -> None:
+        return None
 
 
 class Track:
@@ -44,6 +81,13 @@ class Track:
         self._sketches = np.empty((0, SKETCH_SHAPE[0] * SKETCH_SHAPE[1]), np.float32)
         self._sketches_first = 0
         self.grids: dict[tuple[int, int | None], np.ndarray] = {}  # by frame and field, the latest used last
+
+    @classmethod
+    def of(cls, frames: list[Fingerprint]) -> "Track":
+        """Those frames and no more, without their pictures."""
+        track = cls(_Nothing())
+        track.frames, track.first, track.ended = frames, frames[0].index if frames else 0, True
+        return track
 
     @property
     def end(self) -> int:
@@ -59,6 +103,24 @@ class Track:
         self.frames.append(fingerprint)
         return True
 
+    def has_frames(self) -> bool:
+        return bool(self.frames) or self.pull()
+
+    def seek(self, time: float) -> bool:
+        """Forget all that is held, and read on from that time. False if the input cannot."""
+        if self.supply.can_seek:
+            self.supply.seek(max(time, 0.0))
+            self.clear()
+            self.ended = False
+            self.has_frames()
+        return self.supply.can_seek
+
+    def move_to(self, time: float) -> None:
+        """Make that time held, or near enough to be read on to."""
+        is_past = time < self.frames[0].time and self.first > 0
+        if is_past or (time > self.frames[-1].time + _READ_ON_SECONDS and not self.ended):
+            self.seek(time)
+
     def extend_to(self, time: float) -> None:
         """Read on to that time, but never wait for a live input."""
         while (not self.frames or self.frames[-1].time < time) and len(self.frames) < MAX_HELD_FRAMES:
@@ -67,7 +129,7 @@ class Track:
 
     def sketches(self) -> np.ndarray:
         """A row for each frame. Only searches need them, so they are made late and kept for the next search."""
-        known = self._sketches[self.first - self._sketches_first :]
+        known = self._sketches[max(self.first - self._sketches_first, 0) :]
         fresh = [sketch_of(frame.grid()) for frame in self.frames[len(known) :]]
         self._sketches, self._sketches_first = np.vstack([known, *fresh]) if fresh else known, self.first
         return self._sketches
@@ -81,6 +143,7 @@ class Track:
     def clear(self) -> None:
         self.first = self.end
         self.frames.clear()
+        self._sketches = self._sketches[:0]
 
 
 @dataclass(frozen=True)
@@ -148,6 +211,16 @@ class Timeline:
     def grids(self, items: Iterable[int]) -> dict[int, np.ndarray]:
         return {item: grid for item in items if (grid := self.grid(item)) is not None}
 
+    def luma(self, item: int) -> tuple[np.ndarray, float] | None:
+        """Its brightness at full size. A field's missing rows are the mean of those beside them."""
+        picture, field = self.track.supply.luma(self.frame(item)), self.field(item)
+        if picture is None or field is None:
+            return picture
+        plane = picture[0].copy()
+        own = picture[0][field::2].astype(np.float32)
+        plane[field + 1 : field + 2 * len(own) - 1 : 2] = (own[:-1] + own[1:]) / 2
+        return plane, picture[1]
+
     def pick(self, item: int) -> Pick:
         frame, stride = self.frame(item), 1 << self.shift
         before, after = (self.frame(near) if self.holds(near) else frame for near in (item - stride, item + stride))
@@ -166,13 +239,14 @@ class Timeline:
 
     def is_irregular(self, item: int) -> bool:
         """Whether the frame rate varies around the item. One gap in a steady stream does not count."""
-        steps = self._steps(range(item - 4, item + 6))
-        return sum(not 0.8 < later / earlier < 1.25 for earlier, later in pairwise(steps)) > 2
+        jitter, steps = 4 * self.frame(item).jitter, self._steps(range(item - 4, item + 6))
+        return sum(abs(later - earlier) > min(earlier, later) / 4 + jitter for earlier, later in pairwise(steps)) > 2
 
     def follows_a_gap(self, item: int) -> bool:
         """Whether the timestamps skipped at most three items before this one."""
         return self.holds(item) and any(
-            step > 1.25 * self.period(item) for step in self._steps(range(item - 4, item + 1))
+            step > 1.25 * self.period(item) + 2 * self.frame(item).jitter
+            for step in self._steps(range(item - 4, item + 1))
         )
 
     def _steps(self, items: range) -> list[float]:

@@ -1,52 +1,70 @@
-"""Follows a locked output frame by frame: matches each, weighs the evidence, and feeds it to the path."""
+"""Follows a locked output frame by frame: matches each, assesses the evidence, and feeds it to the path."""
 
-import math
 from collections import deque
 from dataclasses import dataclass
 
-from streamqa.align.compare import ALIKE, cost
+from streamqa.align.compare import ALIKE
 from streamqa.align.fingerprint import is_black
+from streamqa.align.space.overlay import Overlay
 from streamqa.align.space.view import SAME, View
-from streamqa.align.time.evidence import Weigher
+from streamqa.align.time.confidence import Confidence
+from streamqa.align.time.evidence import Assessor
 from streamqa.align.time.lock import Lock
-from streamqa.align.time.matcher import BEHIND_FRAMES, Matcher
-from streamqa.align.time.noise import Errors, Noise
+from streamqa.align.time.matching import AHEAD_FRAMES, Match, Matcher
+from streamqa.align.time.noise import Noise
 from streamqa.align.time.padding import padded_items
-from streamqa.align.time.path import PENALTY, Kind, Path, Step
+from streamqa.align.time.path import Evidence, Kind, Path, Step
+from streamqa.align.time.schedule import Timing, goes_one_for_one
 from streamqa.align.time.timeline import Timeline, Track
+
+_LEARNING_RATE, _LEARNING_RATE_WHEN_LOST = 0.15, 0.03  # of the noise, a frame
+_OUTLIER_SHARE = (1.5, 0.5)  # a plain error over this times the robust one, plus squared levels, may be an overlay
+_OVERLAY_EVERY_FRAMES = 4  # once it is masked
+_LOOSE_SECONDS = 3.0  # for which a blend, a copy in the reference or a frame that it lacks is remembered
+_LIVE_SEARCH_EVERY_FRAMES = 4  # when long lost; a search on each frame would starve the other outputs
+_OUTVOTED = 0.6  # in units of `compare.cost`: another item fits so much better, though too briefly for an event
 
 
 @dataclass(frozen=True, slots=True)
-class Sighting:
+class Observation:
     """What was seen of one output item, kept until the path has decided on it."""
 
     item: int
-    time: float  # on the reference's clock rate
-    period: float
+    timing: Timing
     view: View
-    error: float  # the plain error of the best candidate
+    evidence: Evidence
     noise: float
-    certain: bool  # false while nothing that moves has confirmed the lock
+    confirmed: bool  # false while nothing that moves has confirmed the lock
+    loose: bool  # the stream does not keep a strict cadence
+    blended: bool
+    explained: bool
+    doubtful_branch: int | None  # a path on which the delay may be a frame or two out
+
+    def is_certain(self, step: Step) -> bool:
+        if step.tied:
+            return False
+        if step.kind is not Kind.SHOW or step.shown not in self.evidence.showing:
+            return True
+        outvoted = self.evidence.showing[step.shown] - min(self.evidence.showing.values()) > _OUTVOTED
+        return not outvoted and step.branch != self.doubtful_branch
 
 
 class Tracker:
-    def __init__(self, reference: Track, output: Track, lock: Lock, max_delay: float, certain: bool) -> None:
+    def __init__(self, reference: Track, output: Track, lock: Lock, confirmed: bool, overlay: Overlay) -> None:
         self.reference, self.output = Timeline(reference, lock.scans[0]), Timeline(output, lock.scans[1])
-        self.lock = lock
+        self.lock, self.view = lock, lock.view
         self.padded_items = padded_items(self.reference, self.output, lock)
+        self.confidence = Confidence(lock, confirmed)
+        self.noise = Noise(lock.robust_error, lock.error, measured=True) if lock.likeness >= ALIKE else Noise()
         self.lost_frames = 0  # in a row that nothing in the reference explains
-        self._max_delay = max_delay
-        self._confidence = math.inf if certain else 0.0
-        self._noise = Noise(lock.robust_error, lock.error, measured=True) if lock.likeness >= ALIKE else Noise()
-        self._matcher = Matcher(self.reference, self.output, lock.view, self._noise)
-        self._weigher = Weigher(self.reference, self._noise)
+        self._overlay = overlay
+        self._matcher, self._assessor = Matcher(self.reference, self.noise), Assessor(self.reference, self.noise)
         self._path = Path(self.reference, lock.offset, lock.speed * self.output.period(self.output.first))
-        self._pending: deque[Sighting] = deque()
+        self._pending: deque[Observation] = deque()
         self._time: float | None = None
-
-    @property
-    def certain(self) -> bool:
-        return self._confidence > 3 * PENALTY
+        self._loose_until = -1.0
+        self._due = 0
+        self._timing = Timing(0.0, 0.0, 0.0, 0.0)
 
     @property
     def leader(self) -> Step:
@@ -54,11 +72,8 @@ class Tracker:
 
     @property
     def offset(self) -> float:
-        return self.leader.low
-
-    @property
-    def view(self) -> View:
-        return self._matcher.view
+        """Reference time minus output time, for the start of a frame."""
+        return self.lock.offset if self.leader.shown is None else self.leader.due.low + self._timing.jitter
 
     @property
     def has_rivals(self) -> bool:
@@ -69,49 +84,92 @@ class Tracker:
 
     def earliest_reference_time(self, output_time: float) -> float:
         """The earliest place in the reference at which any path puts that moment of the output."""
-        return self.lock.speed * output_time + min(step.low for step in self._path.steps)
+        return self.lock.speed * output_time + min(step.due.low for step in self._path.steps)
 
-    def follow(self, item: int) -> None:
-        reference, leader = self.reference, self.leader
-        time = self.lock.speed * self.output.time(item)
-        period = self.lock.speed * self.output.period(item) if self._time is None else time - self._time
-        reference.reach_time(time + leader.high)
-        due = self._due(time)
-        steady = self.certain and leader.kind is Kind.SHOW
-        errors = self._matcher.look(item, due, self._path.wanted(time, period), steady)
-        damaged = self.output.frame(item).damaged or self._reference_is_damaged(due)
-        black = is_black(errors.grid.cells if self.view is SAME else errors.grid.cells[errors.grid.mask > 0])
-        if self._noise.is_exceeded(errors) and not black:
-            horizon = None if damaged else time + leader.high + self._max_delay
-            errors = self._matcher.look_further(item, errors, due, horizon)
-        self.lost_frames = 0 if (black and not damaged) or self._noise.explains(errors) else self.lost_frames + 1
-        at_an_end = leader.shown is None or (reference.track.ended and leader.shown >= reference.end - 2)
-        repeats_frames = reference.holds(due) and period < 0.9 * reference.period(due)
-        self._path.advance(time, period, self._weigher.weigh(errors, due, black, damaged, at_an_end, repeats_frames))
-        if not black:
-            self._learn(errors)
-        self._time, self._weigher.previous = time, (errors.grid, self._due(time))
-        self._pending.append(Sighting(item, time, period, self.view, errors.least, self._noise.robust, self.certain))
+    def look(self, item: int, reach_seconds: float) -> Match:
+        """Compare the next item with the reference. This changes nothing, so another view can be tried."""
+        reference, leader, frame = self.reference, self.leader, self.output.frame(item)
+        time, period = self.lock.speed * self.output.time(item), self.lock.speed * self.output.period(item)
+        reference.reach_time(time + leader.due.high + period)
+        jitter = self.lock.speed * frame.jitter + reference.track.frames[-1].jitter
+        self._timing = Timing(time, period if self._time is None else time - self._time, period, jitter)
+        self._due, wanted = self._path.expect(self._timing)
+        seen = self._overlay.without(self.view.grid(frame, self.output.field(item)))
+        match = self._matcher.near(seen, self._due, wanted, self.confidence.confirmed and leader.kind is Kind.SHOW)
+        if match.is_explained or self.is_black(match) or self.is_damaged(item):
+            return match
+        if (
+            self.output.track.supply.live
+            and self.lost_frames > AHEAD_FRAMES
+            and self.lost_frames % _LIVE_SEARCH_EVERY_FRAMES
+        ):
+            return match
+        return self._matcher.far(match, self._due, time + leader.due.high + reach_seconds)
 
-    def decide(self, lag_frames: int) -> list[tuple[Sighting, Step]]:
-        return [(self._pending.popleft(), step) for step in self._path.decide(lag_frames)]
-
-    def _due(self, time: float) -> int:
-        return self.reference.at(time + (self.leader.low + self.leader.high) / 2)
-
-    def _reference_is_damaged(self, due: int) -> bool:
-        reference = self.reference
-        return reference.holds(due) and (
-            reference.frame(due).damaged or (reference.holds(due + 1) and reference.frame(due + 1).after_gap)
+    def follow(self, item: int, match: Match) -> None:
+        """Take the item that was last looked at."""
+        reference, before, timing = self.reference, self.leader, self._timing
+        black, damaged = self.is_black(match), self.is_damaged(item)
+        self.lost_frames = 0 if (black and not damaged) or match.is_explained else self.lost_frames + 1
+        at_an_end = before.shown is None or (reference.track.ended and before.shown >= reference.end - 2)
+        evidence = self._assessor.assess(match, self._due, black, damaged, at_an_end)
+        if self._shows_a_loose_cadence(match):
+            self._loose_until = timing.time + _LOOSE_SECONDS
+        loose = timing.time < self._loose_until
+        self._path.advance(timing, evidence, loose)
+        if self.leader.branch != before.branch:
+            self.confidence.start_again()
+        if not (black or damaged):
+            self._learn(item, match, evidence)
+        doubtful = (self.lock.ambiguous and self.view is self.lock.view) or not self.confidence.precise
+        self._time = timing.time
+        self._pending.append(
+            Observation(
+                item,
+                timing,
+                self.view,
+                evidence,
+                self.noise.robust,
+                self.confidence.confirmed,
+                loose,
+                match.blended,
+                match.is_explained or black or damaged,
+                self.leader.branch if doubtful else None,
+            )
         )
 
-    def _learn(self, errors: Errors) -> None:
+    def decide(self, lag_frames: int) -> list[tuple[Observation, Step]]:
+        return [(self._pending.popleft(), step) for step in self._path.decide(lag_frames)]
+
+    def is_black(self, match: Match) -> bool:
+        whole = self.view is SAME and self._overlay.mask is None
+        return is_black(match.grid.cells if whole else match.grid.cells[match.grid.mask > 0])
+
+    def is_damaged(self, item: int) -> bool:
+        """On either side."""
+        return self.output.frame(item).damaged or (
+            self.reference.holds(self._due) and self.reference.frame(self._due).damaged
+        )
+
+    def _shows_a_loose_cadence(self, match: Match) -> bool:
+        if match.residuals is None or goes_one_for_one(self.reference, self.leader.due.item, self._timing):
+            return False
+        return match.blended or (match.exceeds_noise and match.alike) or match.residuals.holds_copies()
+
+    def _learn(self, item: int, match: Match, evidence: Evidence) -> None:
         leader, paths = self.leader, self._path.steps
-        if leader.kind is not Kind.SHOW or leader.shown is None or leader.shown not in errors.robust:
+        if leader.kind not in (Kind.SHOW, Kind.HOLD) or (shown := leader.shown) is None or shown not in match.robust:
             return
-        if self.lost_frames and (not self._noise.measured or any(step.kind is Kind.FOREIGN for step in paths)):
+        if self.lost_frames and (not self.noise.measured or any(step.kind is Kind.FOREIGN for step in paths)):
             return
-        self._noise.learn(errors, leader.shown, rate=0.03 if self.lost_frames else 0.15)
-        if not self.certain and not self.lost_frames and len(paths) == 1:
-            sides = [errors.robust.get(leader.shown + step, 0.0) for step in (-BEHIND_FRAMES, BEHIND_FRAMES)]
-            self._confidence = max(self._confidence + cost(min(sides)) - cost(errors.robust[leader.shown]) - 0.1, 0)
+        has_outliers = match.least_plain > _OUTLIER_SHARE[0] * match.least_robust + _OUTLIER_SHARE[1]
+        if has_outliers or (self._overlay.mask is not None and item % _OVERLAY_EVERY_FRAMES == 0):
+            whole = self.view.grid(self.output.frame(item), self.output.field(item))
+            expected = self._matcher.expected(match, [shown - 1, shown, shown + 1])
+            self._overlay.learn(whole, expected, 1 if has_outliers else _OVERLAY_EVERY_FRAMES)
+        if leader.kind is Kind.HOLD:
+            return
+        robust = match.least_robust if match.blended else min(match.robust[shown], 2 * match.least_robust)
+        self.noise.learn(robust, match.least_plain, _LEARNING_RATE_WHEN_LOST if self.lost_frames else _LEARNING_RATE)
+        if not self.lost_frames:
+            self.confidence.add(match, evidence, shown, unrivalled=len(paths) == 1)

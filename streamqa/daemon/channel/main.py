@@ -8,7 +8,6 @@ import socket
 import sys
 import threading
 import time
-import traceback
 from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
@@ -18,7 +17,7 @@ from streamqa.daemon.channel.link import Link
 from streamqa.daemon.channel.messages import Failure, Snapshot, Thumbnail
 from streamqa.daemon.config.model import ChannelConfig, Storage
 from streamqa.daemon.incidents.recorder import Recorder
-from streamqa.errors import StreamqaError
+from streamqa.errors import StreamqaError, describe_bug
 from streamqa.media.previews import picture_jpeg
 from streamqa.pipeline.cpus import usable_cpus
 from streamqa.pipeline.run import Pipeline
@@ -62,9 +61,7 @@ class ChannelRun:
     def fail(self, error: BaseException) -> NoReturn:
         """End the process from any thread. A traceback is not printed, because messages can hold passwords."""
         refusal = isinstance(error, StreamqaError)
-        message = str(error) if refusal else f"{type(error).__name__}: {error}"
-        if not refusal and (frames := traceback.extract_tb(error.__traceback__)):
-            message += f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})"
+        message = str(error) if refusal else describe_bug(error)
         for source in self._config.inputs.values():
             message = source.scrub(message)
         with contextlib.suppress(OSError):

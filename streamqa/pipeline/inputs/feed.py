@@ -1,34 +1,56 @@
 """One input, decoded on its own thread a few frames ahead of the outputs that use it."""
 
 import threading
-import time
 from collections import deque
 from collections.abc import Callable
-
-import numpy as np
+from dataclasses import dataclass, field
 
 from streamqa.align.fingerprint import Fingerprint
-from streamqa.align.time.timeline import Interrupted
 from streamqa.errors import StreamqaError
 from streamqa.media.decoder import Decoded, Decoder
-from streamqa.media.reader import Reader
 from streamqa.metrics.planes import Planes
 from streamqa.pipeline.heartbeat import WAIT_SECONDS, Heartbeat
-from streamqa.pipeline.inputs.fingerprinter import Fingerprinter, Picture, brightness
+from streamqa.pipeline.inputs.archive import FileArchive
+from streamqa.pipeline.inputs.fingerprinter import Fingerprinter, Picture
 from streamqa.pipeline.inputs.meter import InputMeter
 from streamqa.pipeline.inputs.packet_supply import FilePackets, LivePackets
-from streamqa.pipeline.inputs.redecoder import Redecoder
+from streamqa.pipeline.inputs.skipping import Skipper
 from streamqa.pipeline.results import InputStatus
 
 _PREFETCH_FRAMES = 3
 _HEAVY_WINDOW = 16  # frames kept of pictures larger than 8-bit 4:2:0: just enough not to decode twice
-_LONGEST_SEARCH_WAIT_SECONDS = 1.5  # for a decoder that is behind; then a search uses the frames that it has
 _MOST_WAITING = 20_000  # fingerprints of a live input that one output has not taken
 
 
+@dataclass(eq=False)
+class Subscriber:
+    """What a feed knows of one output that uses it. The feed's `changed` guards it."""
+
+    waiting: deque[Fingerprint] = field(default_factory=deque)
+    floor: int = 0  # no picture before this frame will be wanted soon
+    oldest_entry: int = 0  # nor any packet before this one, ever
+    delay_seconds: float = 0.0  # of a live input, that must stay held
+    interrupted: bool = False
+
+    def interrupt(self) -> None:
+        self.waiting.clear()
+        self.interrupted = True
+
+
 class Feed:
-    def __init__(self, packets: FilePackets | LivePackets, threads: int, window: int, heartbeat: Heartbeat) -> None:
-        """Each subscriber gets a `window` of so many pictures kept for it; any other is decoded again."""
+    def __init__(
+        self,
+        packets: FilePackets | LivePackets,
+        threads: int,
+        window: int,
+        heartbeat: Heartbeat,
+        spawn: Callable[[Callable[[], None]], None],
+        start: float = 0.0,
+    ) -> None:
+        """Each subscriber gets a `window` of so many pictures kept for it; any other is decoded again.
+
+        A file's pictures begin `start` seconds in. `spawn` runs a function on a new thread.
+        """
         self.packets = packets
         self.source = packets.source
         self.live = isinstance(packets, LivePackets)
@@ -37,21 +59,39 @@ class Feed:
         self.ended = False
         self.changed = threading.Condition()
         self.heartbeat = heartbeat
-        self._threads, self._window = threads, window
+        self.threads = threads
+        self.archive: FileArchive | None = None
+        if isinstance(packets, FilePackets) and not self.source.is_pipe:
+            self.archive = FileArchive(packets.second_reader, self.source, threads, heartbeat)
+        self._window, self._spawn = window, spawn
         self._fingerprinter, self._decoder = Fingerprinter(self.source), Decoder(threads)
-        self._subscriptions: list[Subscription] = []
+        self._skipper = Skipper(self._fingerprinter, 0.0 if self.live else start)
+        self._subscribers: list[Subscriber] = []
         self._pictures: dict[int, Picture] = {}
         self._out_of_packets = False  # every packet that has arrived is in the decoder
         self._resynchronising = False
 
-    def subscribe(self) -> "Subscription":
-        self._subscriptions.append(Subscription(self, self.packets.second_reader(), self._threads))
-        return self._subscriptions[-1]
+    def start(self) -> None:
+        """After the first subscribers have come."""
+        self.packets.start()
+        self._spawn(self._run)
 
-    def unsubscribe(self, subscription: "Subscription") -> None:
+    def from_time(self, start: float) -> "Feed":
+        """Another feed of the same file, for an output that needs another part of it."""
+        assert isinstance(self.packets, FilePackets)
+        feed = Feed(self.packets.again(), self.threads, self._window, self.heartbeat, self._spawn, start)
+        feed.archive = self.archive
+        return feed
+
+    def subscribe(self) -> Subscriber:
+        self._subscribers.append(Subscriber())
+        return self._subscribers[-1]
+
+    def unsubscribe(self, subscriber: Subscriber) -> None:
         with self.changed:
-            self._subscriptions.remove(subscription)
+            self._subscribers.remove(subscriber)
             self.evict()
+            self.changed.notify_all()
 
     @property
     def up(self) -> bool:
@@ -68,12 +108,14 @@ class Feed:
         """Skip the packets that wait, and go on from the newest."""
         self._resynchronising = True
 
-    def run(self) -> None:
+    def _run(self) -> None:
         try:
+            if isinstance(self.packets, FilePackets) and self.archive:
+                self._skipper.skip(self.packets.read, self.packets.second_reader, self.heartbeat)
             while not self.ended and self._wait_for_demand():
                 self._decode_next()
         finally:
-            self._decoder = Decoder(self._threads)  # lets go of its pictures
+            self._decoder = Decoder(self.threads)  # lets go of its pictures
             self.packets.close()
 
     def kept(self, index: int) -> Picture | None:
@@ -91,30 +133,35 @@ class Feed:
         for index in [index for index in self._pictures if not self._is_wanted(index, self._window)]:
             del self._pictures[index]
         if isinstance(self.packets, FilePackets):
-            self.packets.forget_before(min((reader.oldest_entry for reader in self._subscriptions), default=0))
+            self.packets.forget_before(min((reader.oldest_entry for reader in self._subscribers), default=0))
+
+    def hold(self, subscriber: Subscriber, delay_seconds: float) -> None:
+        subscriber.delay_seconds = delay_seconds
+        if isinstance(self.packets, LivePackets):
+            self.packets.hold(max(one.delay_seconds for one in (subscriber, *self._subscribers)))
 
     def _is_wanted(self, index: int, window: int) -> bool:
-        return any(0 <= index - subscription.floor < window for subscription in self._subscriptions)
+        return any(0 <= index - subscriber.floor < window for subscriber in self._subscribers)
 
     def _wait_for_demand(self) -> bool:
         with self.changed:
-            while self._subscriptions and not self._resynchronising:
+            while self._subscribers and not self._resynchronising:
                 self.heartbeat.beat()
-                if min(len(reader.waiting) for reader in self._subscriptions) < _PREFETCH_FRAMES:
+                if min(len(reader.waiting) for reader in self._subscribers) < _PREFETCH_FRAMES:
                     break
                 self.changed.wait(WAIT_SECONDS)
-            return bool(self._subscriptions)
+            return bool(self._subscribers)
 
     def _decode_next(self) -> None:
         packets = self.packets
         if isinstance(packets, LivePackets) and (self._resynchronising or packets.has_overrun()):
             packets.skip_to_newest()
-            self._decoder, self._resynchronising = Decoder(self._threads), False
+            self._decoder, self._resynchronising = Decoder(self.threads), False
             with self.changed:
-                for subscription in self._subscriptions:
-                    subscription.interrupt()
+                for subscriber in self._subscribers:
+                    subscriber.interrupt()
         self._out_of_packets = False
-        packet = packets.read()
+        packet = self._skipper.backlog.popleft() if self._skipper.backlog else packets.read()
         if packet is not None:
             self.meter.count_packet(packet)
             self._publish(self._decoder.decode(packet))
@@ -125,15 +172,15 @@ class Feed:
             self._notify()
             packets.wait(WAIT_SECONDS)
         else:
-            self._publish(self._decoder.finish())
+            self._publish(self._decoder.finish(), last=True)
             self.meter.ends_in_error = self._decoder.has_unreported_error
             if not self._fingerprinter.frames:
                 raise StreamqaError(f"{self.source.label}: no picture in it can be decoded")
             self.ended = True
             self._notify()
 
-    def _publish(self, pictures: list[Decoded]) -> None:
-        for decoded in pictures:
+    def _publish(self, pictures: list[Decoded], last: bool = False) -> None:
+        for decoded in self._skipper.wanted(pictures, last):
             try:
                 fingerprint, picture = self._fingerprinter.inspect(decoded)
             except StreamqaError as error:
@@ -146,88 +193,16 @@ class Feed:
             if self.live:
                 self.latest = picture.planes
             with self.changed:
+                if self.meter.first is fingerprint:
+                    for subscriber in self._subscribers:
+                        subscriber.floor = fingerprint.index
                 self.keep(fingerprint.index, picture)
-                for subscription in self._subscriptions:
-                    if self.live and len(subscription.waiting) >= _MOST_WAITING:
-                        subscription.interrupt()
-                    subscription.waiting.append(fingerprint)
+                for subscriber in self._subscribers:
+                    if self.live and len(subscriber.waiting) >= _MOST_WAITING:
+                        subscriber.interrupt()
+                    subscriber.waiting.append(fingerprint)
                 self.changed.notify_all()
 
     def _notify(self) -> None:
         with self.changed:
             self.changed.notify_all()
-
-
-class Subscription:
-    """One output's use of a feed: its fingerprints in order, and the pictures behind them."""
-
-    def __init__(self, feed: Feed, reader: Reader, threads: int) -> None:
-        self.feed = feed
-        self.live = feed.live
-        self.waiting: deque[Fingerprint] = deque()
-        self.floor = 0  # no picture before this frame will be wanted soon
-        self.oldest_entry = 0
-        self.before_taking: Callable[[], None] | None = None
-        self._waited_seconds = 0.0
-        self._interrupted = False
-        self._redecoder = Redecoder(reader, threads, feed.heartbeat)
-
-    def take(self, wait: bool = True) -> Fingerprint | None:
-        feed = self.feed
-        if self.before_taking:
-            self.before_taking()
-        with feed.changed:
-            while True:
-                feed.heartbeat.beat()
-                if self._interrupted:
-                    self._interrupted = False
-                    raise Interrupted(self)
-                if self.waiting:
-                    feed.changed.notify_all()
-                    return self.waiting.popleft()
-                if feed.live and not feed.up and (feed.is_drained or feed.meter.problem):
-                    if wait:
-                        raise Interrupted(self)
-                    return None
-                if feed.ended or (not wait and feed.is_drained):
-                    return None
-                if feed.live and not wait and self._waited_seconds > _LONGEST_SEARCH_WAIT_SECONDS:
-                    self._waited_seconds = 0.0
-                    return None
-                started = time.monotonic()
-                feed.changed.wait(WAIT_SECONDS)
-                self._waited_seconds += 0.0 if wait else time.monotonic() - started
-
-    def picture(self, fingerprint: Fingerprint) -> Picture | None:
-        """None if it is not kept and cannot be decoded again."""
-        if picture := self.feed.kept(fingerprint.index):
-            self._redecoder.rest(fingerprint.origin)
-        elif picture := self._redecoder.picture(fingerprint, self.live):
-            self.feed.keep(fingerprint.index, picture)
-        return picture
-
-    def luma(self, fingerprint: Fingerprint) -> tuple[np.ndarray, float] | None:
-        picture = self.picture(fingerprint)
-        return brightness(picture.planes) if picture else None
-
-    def move_floor(self, index: int, oldest: Fingerprint | None) -> None:
-        """`oldest` is the first frame that can still be asked for at all."""
-        if index != self.floor:
-            with self.feed.changed:
-                self.floor = index
-                self.oldest_entry = oldest.origin.entries[-1] if oldest else self.oldest_entry
-                self.feed.evict()
-
-    def backlog_seconds(self) -> float:
-        """How long the next frame has been waiting."""
-        with self.feed.changed:
-            arrival = self.waiting[0].arrival if self.waiting else self.feed.packets.next_arrival()
-        return 0.0 if arrival is None else max(time.monotonic() - arrival, 0.0)
-
-    def interrupt(self) -> None:
-        self.waiting.clear()
-        self._interrupted = True
-
-    def close(self) -> None:
-        self.feed.unsubscribe(self)
-        self._redecoder.close()

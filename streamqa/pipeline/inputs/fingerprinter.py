@@ -1,5 +1,6 @@
 """The first and usually only decoding of an input: numbers its pictures, times them and takes their fingerprints."""
 
+import copy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +11,7 @@ from streamqa.align.time.clock import Clock
 from streamqa.media.container import check_picture_size
 from streamqa.media.decoder import Decoded
 from streamqa.media.fields import tagged_first_field
-from streamqa.media.packets import Marks, StreamFormat
+from streamqa.media.packets import Marks, StoredPacket, StreamFormat
 from streamqa.media.picture import PictureFormat, picture_format_of, planes_of
 from streamqa.media.source import Source
 from streamqa.metrics.colour import RED_AND_BLUE_WEIGHTS
@@ -58,22 +59,14 @@ class Fingerprinter:
             picture_format = self._picture_format  # one object for all the fingerprints
         else:
             check_picture_size(self._source, picture_format.width, picture_format.height)
-        # The wait for the next segment is no pause in the pictures.
-        arrival = None if format is not self._format and format.continues else packet.arrival
-        if format is not self._format:
-            self._connect(format)
         self._picture_format = picture_format
-        if decoded.keyframe or not self._entries:
-            self._entries = (packet.serial, *self._entries[:1])
-        stamp = None if packet.pts is None else packet.pts * format.time_base.numerator / format.time_base.denominator
-        stamp = None if format.stamps_in_decoding_order else stamp
-        time = self._clock.tick(stamp, arrival)
+        index, stamp, time = self.frames, _stamp(packet), self.count(packet, decoded.keyframe)
         planes = planes_of(decoded.frame, picture_format)
         interlaced = decoded.frame.interlaced_frame and not picture_format.orientation.transpose
         if interlaced and (decoded.keyframe or self._first_field is None):
             self._first_field = tagged_first_field(decoded.frame)
         fingerprint = Fingerprint(
-            index=self.frames,
+            index=index,
             time=time,
             period=self._clock.period,
             fields=_thumbnails(planes),
@@ -82,6 +75,7 @@ class Fingerprinter:
             first_field=self._first_field if interlaced else None,
             damaged=decoded.damaged,
             after_gap=self._clock.after_gap,
+            jitter=self._clock.jitter,
             arrival=packet.arrival,
             origin=Origin(
                 packet.serial,
@@ -95,15 +89,42 @@ class Fingerprinter:
                 None if stamp is None else stamp + format.time_shift_seconds,
             ),
         )
-        self.frames += 1
         return fingerprint, Picture(planes)
 
-    def _connect(self, format: StreamFormat) -> None:
-        self._format, self._entries = format, ()
-        rate = self._source.rate or format.rate
-        self._clock.connect(
-            float(rate) if rate else None, float(format.time_base), format.container in _JUMPING_CONTAINERS
-        )
+    def count(self, packet: StoredPacket, keyframe: bool | None = None) -> float:
+        """Number the next picture in display order, and give its time."""
+        if packet.format is not self._format:
+            self._entries = ()
+        if (packet.keyframe if keyframe is None else keyframe) or not self._entries:
+            self._entries = (packet.serial, *self._entries[:1])
+        time = self._tick(self._clock, self._format, packet)
+        self._format = packet.format
+        self.frames += 1
+        return time
+
+    def time_after(self, packets: list[StoredPacket]) -> float:
+        """The time that the last of those pictures would get, if they came next."""
+        clock, format, time = copy.copy(self._clock), self._format, 0.0
+        for packet in packets:
+            time, format = self._tick(clock, format, packet), packet.format
+        return time
+
+    def _tick(self, clock: Clock, before: StreamFormat | None, packet: StoredPacket) -> float:
+        format, arrival = packet.format, packet.arrival
+        if format is not before:
+            rate = self._source.rate or format.rate
+            may_jump = format.container in _JUMPING_CONTAINERS
+            clock.connect(float(rate) if rate else None, float(format.time_base), may_jump)
+            # The wait for the next segment is no pause in the pictures.
+            arrival = None if format.continues else arrival
+        return clock.tick(_stamp(packet), arrival)
+
+
+def _stamp(packet: StoredPacket) -> float | None:
+    format = packet.format
+    if packet.pts is None or format.stamps_in_decoding_order:
+        return None
+    return packet.pts * format.time_base.numerator / format.time_base.denominator
 
 
 def brightness(picture: Planes) -> tuple[np.ndarray, float]:

@@ -34,7 +34,7 @@ class InputMeter:
 
     def count_packet(self, packet: StoredPacket) -> None:
         self._bytes += packet.size
-        self.packets += 1
+        self.packets = packet.serial + 1
         if packet.arrival is not None:
             if packet.format is not self.format:
                 self._no_picture_since = None
@@ -87,7 +87,7 @@ class InputMeter:
             codec=format.codec,
             rate=1 / last.period,
             duration=format.duration,
-            bitrate=round(8 * self._shown_bytes / self.seconds),
+            bitrate=round(8 * self._shown_bytes / (self.seconds - first.time)),
             bytes=self._bytes,
             frames=last.index + 1,
             errors=self.errors,

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamqa.align.compare import distance, likeness
 from streamqa.align.fingerprint import Fingerprint, sketch_of
-from streamqa.align.space.view import guesses
+from streamqa.align.space.guesses import guesses
 from streamqa.errors import StreamqaError
 from streamqa.media.container import (
     InputContainer,

@@ -4,7 +4,8 @@ import os
 from dataclasses import replace
 
 from streamqa.media.container import video_stream
-from streamqa.media.packets import PacketRing, StoredPacket
+from streamqa.media.duration import reaches_declared_end
+from streamqa.media.packets import PacketRing, StoredPacket, StreamFormat
 from streamqa.media.reader import HeldReader, PipeSpool, Reader
 from streamqa.pipeline.inputs.opening import Input
 from streamqa.pipeline.results import InputStatus
@@ -17,14 +18,16 @@ class FilePackets:
     up = True
 
     def __init__(self, input: Input) -> None:
-        assert input.container is not None
         self.source = input.source
         self._input = input
-        self._is_transport_stream = input.container.format.name == "mpegts" and not input.web
         self._stream_index = input.streams[0]
         self._reader = input.reader(self._stream_index, input.container)
         self._reader.sound = input.sound
         self._spool = PipeSpool() if input.source.is_pipe else None
+
+    def again(self) -> "FilePackets":
+        """The same file, from its start."""
+        return FilePackets(replace(self._input, container=None))
 
     def start(self) -> None:
         pass
@@ -48,15 +51,23 @@ class FilePackets:
     def describe(self, status: InputStatus) -> InputStatus:
         return status
 
-    def flaw(self) -> str:
+    def flaw(self, format: StreamFormat) -> str:
         """What the container shows of being cut off or broken, once it has been read."""
         if self._reader.problem:
             return f"part of it could not be read ({self._reader.problem})"
-        if self._is_transport_stream and self.source.path and os.path.isfile(self.source.path):
+        if format.container == "mpegts" and self._is_local_file and self.source.path:
             size = os.path.getsize(self.source.path)
             if all(size % packet_bytes for packet_bytes in _TS_PACKET_BYTES):
                 return "it ends inside a packet, so it was probably cut off"
         return ""
+
+    def ends_as_declared(self) -> bool:
+        """Whether some other stream, such as longer sound, reaches the end that the container declares."""
+        return self._is_local_file and reaches_declared_end(self.source)
+
+    @property
+    def _is_local_file(self) -> bool:
+        return not self._input.web and self.source.path is not None and os.path.isfile(self.source.path)
 
     def close(self) -> None:
         self._reader.close()
@@ -87,6 +98,9 @@ class LivePackets:
 
     def second_reader(self) -> Reader:
         return HeldReader(self.ring)
+
+    def hold(self, delay_seconds: float) -> None:
+        self.ring.keep_seconds = delay_seconds + RING_MARGIN_SECONDS
 
     def has_overrun(self) -> bool:
         """Whether the ring has dropped packets that were never read."""

@@ -117,11 +117,6 @@ def _warnings(setup: Setup) -> Iterator[str]:
     ]
     if abs(shapes[1] / shapes[0] - 1) > _SHAPE_TOLERANCE:
         yield f"the output is shown stretched, at {shapes[1]:.2f}:1 for {shapes[0]:.2f}:1; the scores do not see that"
-    for side, scan, tagged in zip(_SIDES, setup.scans, setup.first_fields, strict=True):
-        if scan.split and tagged is not None and scan.first_field != tagged:
-            yield f"the {side}'s field order is tagged {_FIELDS[tagged]} first, but its motion runs the other way"
-    if None not in setup.first_fields and len(set(setup.first_fields)) > 1 and not setup.scans[1].split:
-        yield "the output's field order differs from the reference's; compared as coded, which does not see judder"
 
 
 def _matrix_name(matrix: str) -> str:

@@ -11,8 +11,9 @@ from streamqa.media.filter_metrics import filter_metrics, neighbours_needed
 from streamqa.media.filter_scorer import Excerpt
 from streamqa.media.picture import cropped
 from streamqa.metrics.planes import Planes
-from streamqa.pipeline.inputs.feed import Feed, Subscription
+from streamqa.pipeline.inputs.feed import Feed
 from streamqa.pipeline.inputs.fingerprinter import Picture
+from streamqa.pipeline.inputs.subscription import Subscription
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.outputs.jobs import Job
 from streamqa.pipeline.outputs.prepare import Preparer, Side
@@ -50,7 +51,7 @@ class ExcerptPlanner:
         self._neighbours.remember(due, counts[0])
         if decision.status != "matched":
             return job
-        may_sample = self._samples and getattr(decision, "certain", True)
+        may_sample = self._samples and decision.certain
         sampled = may_sample and self._is_sample_due(due)
         is_reserve = may_sample and not self._has_reserve  # for a run that ends before its first sample
         is_scored = job.scored and bool(self._metrics)

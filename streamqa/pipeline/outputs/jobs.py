@@ -9,6 +9,7 @@ from streamqa.align.events import Place
 from streamqa.align.time.timeline import Pick
 from streamqa.media.filter_scorer import Excerpt
 from streamqa.metrics.scoring import score_pair
+from streamqa.pipeline.detectors.colour import judge_colour
 from streamqa.pipeline.detectors.coverage import Coverage
 from streamqa.pipeline.detectors.levels import INTERVAL_SECONDS, Levels, measure_levels
 from streamqa.pipeline.options import Options
@@ -27,6 +28,7 @@ class Job:
     make_excerpt: Callable[[Pair], Excerpt] | None = None
     sampled: bool = False  # for the viewer's score
     decision: Decision | None = None  # for the sound to follow
+    judges_colour: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +37,7 @@ class Done:
     place: Place
     scored: bool = False
     levels: Levels | None = None
+    colour: str | None = None  # the verdict, where it was judged
     excerpt: Excerpt | None = None
     sampled: bool = False
 
@@ -45,7 +48,8 @@ def work(job: Job, metrics: tuple[str, ...]) -> Done:
     pair = job.make_pair()
     scores = score_pair(pair.reference, pair.output, metrics) if job.scored else {}
     measured = measure_levels(pair.reference.planes, pair.output.planes) if job.measures_levels else None
-    done = Done(replace(job.result, scores=scores, pair=pair), job.place, job.scored, measured)
+    colour = judge_colour(pair.reference.planes, pair.output.planes) if job.judges_colour else None
+    done = Done(replace(job.result, scores=scores, pair=pair), job.place, job.scored, measured, colour)
     return replace(done, excerpt=job.make_excerpt(pair), sampled=job.sampled) if job.make_excerpt else done
 
 
@@ -79,8 +83,11 @@ class Planner:
             coded_bytes=0 if output.scan.split and output.item % 2 else output.frame.origin.coded_bytes,
             arrival=place.arrival,
             delay=thinning.delay,
+            certain=decision.certain,
         )
-        return Job(result, place, make_pair, scored, scored and self._levels_are_due(decision), decision=decision)
+        comparable = scored and _has_comparable_colours(decision)
+        measures_levels = comparable and self._levels_are_due(place.time)
+        return Job(result, place, make_pair, scored, measures_levels, decision=decision, judges_colour=comparable)
 
     def _is_turn_of(self, due: Pick, place: Place) -> bool:
         """One frame in so many, counted along the reference, so that all outputs score the same ones."""
@@ -88,12 +95,15 @@ class Planner:
         last, self._turn = self._turn, math.floor((due.time / period + 0.25) / self._options.every)
         return self._options.every == 1 or self._turn != last
 
-    def _levels_are_due(self, decision: Decision) -> bool:
-        frame, time = decision.output.frame, decision.place.time
-        same_transfer = (
-            decision.due and decision.due.frame.origin.picture_format.transfer == frame.origin.picture_format.transfer
-        )
-        if not same_transfer or frame.damaged or abs(time - self._levels_time) < INTERVAL_SECONDS:
+    def _levels_are_due(self, time: float) -> bool:
+        if abs(time - self._levels_time) < INTERVAL_SECONDS:
             return False
         self._levels_time = time
         return True
+
+
+def _has_comparable_colours(decision: Decision) -> bool:
+    assert decision.due
+    frames = decision.due.frame, decision.output.frame
+    transfers = {frame.origin.picture_format.transfer for frame in frames}
+    return len(transfers) == 1 and not any(frame.damaged for frame in frames)

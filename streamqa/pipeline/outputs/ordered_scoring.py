@@ -1,4 +1,4 @@
-"""The work that needs one output's frames in order: FFmpeg's filters, the viewer's score, levels and dips."""
+"""The work that needs one output's frames in order: FFmpeg's filters, the viewer's score, levels, colour and dips."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from dataclasses import replace
 from streamqa.align.events import Event, Place
 from streamqa.media.filter_metrics import filter_metrics, filter_scorer
 from streamqa.metrics.registry import METRICS
+from streamqa.pipeline.detectors.colour import ColourDetector
 from streamqa.pipeline.detectors.dips import DipDetector
 from streamqa.pipeline.detectors.levels import LevelDetector
 from streamqa.pipeline.notes import Notes
@@ -25,6 +26,7 @@ class OrderedScorer:
         self._metrics, self._viewer = options.metrics, viewer
         self._dips = DipDetector(METRICS[options.metrics[0]], options.dip_threshold)
         self._levels = LevelDetector(notes)
+        self._colour = ColourDetector()
         self._filters = {
             metric: filter_scorer(metric, _CHUNK_FRAMES, options.display, options.every > 1, threads)
             for metric in filter_metrics(options.metrics)
@@ -53,6 +55,7 @@ class OrderedScorer:
         self._flush_filters()
         yield from self._release_waiting()
         yield from self._dips.close()
+        yield from self._colour.close()
         if self._viewer:
             self._viewer.flush()
 
@@ -69,5 +72,7 @@ class OrderedScorer:
             if self._viewer:
                 self._viewer.take(done)
             yield done.result
+            if done.colour is not None:
+                yield from self._colour.add(done.place, done.colour)
             if done.scored or done.result.status != "matched":
                 yield from self._dips.add(done.place, done.result.scores.get(self._metrics[0]))

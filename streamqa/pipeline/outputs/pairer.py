@@ -5,44 +5,51 @@ import time
 from collections.abc import Iterator
 
 from streamqa.align.aligner import Aligner
-from streamqa.align.compare import ALIKE
 from streamqa.align.decision import Decision
 from streamqa.align.events import REFERENCE, Event, Place
 from streamqa.align.fixed import FixedAligner
-from streamqa.align.time.lock import Seeker
+from streamqa.align.time.finder import LockFinder
 from streamqa.align.time.timeline import Interrupted, Timeline, Track
 from streamqa.errors import StreamqaError
 from streamqa.metrics.registry import check_size
-from streamqa.pipeline.detectors.coverage import Coverage, warn_of_flaws
+from streamqa.pipeline.detectors.coverage import Coverage
+from streamqa.pipeline.detectors.field_order import FieldOrderDetector
+from streamqa.pipeline.detectors.flaws import warn_of_flaws
 from streamqa.pipeline.detectors.input_events import PictureEvents
 from streamqa.pipeline.inputs.feed import Feed
+from streamqa.pipeline.inputs.subscription import Subscription
 from streamqa.pipeline.notes import Notes
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.outputs.excerpts import ExcerptPlanner
 from streamqa.pipeline.outputs.jobs import Job, Planner
+from streamqa.pipeline.outputs.no_match import why_no_match
 from streamqa.pipeline.outputs.prepare import Preparer
 from streamqa.pipeline.outputs.thinning import Thinning
 from streamqa.pipeline.results import OutputStatus
 
-_UNCERTAIN = "uncertain"
+_TOPIC = "pairing: "
+_REMARK_SECONDS = 0.5  # between updates of the warnings of a live run
+_SUSPECT_SHARE = 0.02  # of the pairs made by number or time
+_HELD_BEYOND_SECONDS = 10.0  # a long delay may grow by this much without a new search
 _IDLE_SECONDS = 0.05
 _HOPELESS_SECONDS = 120.0  # of a file beyond the longest delay without one match
 
 
 class OutputPairer:
     def __init__(self, name: str, reference: Feed, output: Feed, options: Options) -> None:
-        self.name, self.feeds = name, (reference, output)
+        self.name = name
         self.notes = Notes(keeps_only_current=options.forever)
         self.finished = False
         self.position = -math.inf  # the reference frame that it has got to
         self._options = options
         self._live = reference.live or output.live
-        self._subscriptions = reference.subscribe(), output.subscribe()
+        self._subscriptions = Subscription(reference), Subscription(output)
         self._tracks = Track(self._subscriptions[0]), Track(self._subscriptions[1])
         self.thinning = Thinning(*self._subscriptions)
         self._preparer = Preparer(*self._subscriptions, options.downsample, self.notes)
         self._aligner: Aligner | FixedAligner | None = None
-        self._coverage = Coverage()
+        self._coverage = Coverage(is_live=self._live)
+        self._field_order = FieldOrderDetector(self.notes)
         self._planner = Planner(options, self._preparer, self._coverage, self.thinning)
         self._excerpts = ExcerptPlanner(
             options, self._subscriptions[0], self._tracks[0], output, self._preparer, self.thinning
@@ -52,6 +59,12 @@ class OutputPairer:
         self._start_time: float | None = None
         self._reached_duration = False
         self._given_up = False
+        self._remarked_at = -math.inf
+
+    @property
+    def feeds(self) -> tuple[Feed, Feed]:
+        """The reference's and the output's. They change when a search seeks."""
+        return self._subscriptions[0].feed, self._subscriptions[1].feed
 
     def advance(self) -> Iterator[Job | Event]:
         aligner = self._aligner = self._aligner or self._choose_aligner()
@@ -66,14 +79,7 @@ class OutputPairer:
         for subscription, track, floor in zip(self._subscriptions, self._tracks, aligner.floors(), strict=True):
             subscription.move_floor(floor - 1, track.frames[0] if track.frames else None)
         self.position = self._subscriptions[0].floor
-        hopeless = (
-            not self._coverage.matched
-            and self._place
-            and self._place.time > self._options.start + self._options.delay_limit + _HOPELESS_SECONDS
-        )
-        self.finished = (
-            aligner.finished or self._reached_duration or self._given_up or bool(hopeless and not self._live)
-        )
+        self.finished = aligner.finished or self._reached_duration or self._given_up or self._is_hopeless(aligner)
 
     def conclude(self) -> Iterator[Job | Event]:
         """The last events and the warnings, whether the inputs ended or the run was stopped."""
@@ -85,8 +91,10 @@ class OutputPairer:
             if feed.ended and feed.meter.ends_in_error and self._place and not self._reached_duration:
                 events.error(self._place)
             yield from events.close()
+        yield from self._field_order.close()
         cut_at_end = self._reached_duration or not self.finished or self._live
-        self._coverage.warn(self.notes, self.feeds[0], self._options.start > 0 or self._live, cut_at_end)
+        length = None if cut_at_end or not self._coverage.matched else self._reference_seconds()
+        self._coverage.conclude(self.notes, length, self._options.start > 0 or self._live, cut_at_end)
         for side, feed in zip(("reference", "output"), self.feeds, strict=True):
             warn_of_flaws(self.notes, side, feed)
         self._warn_of_pairing()
@@ -103,16 +111,13 @@ class OutputPairer:
 
     def failure(self) -> str:
         """Why nothing was really compared; empty if something was."""
-        coverage, (reference, output) = self._coverage, (feed.source.label for feed in self.feeds)
+        coverage, aligner, output = self._coverage, self._aligner, self.feeds[1]
         if not coverage.frames and self._options.start and not self._live:
-            return f"{output}: it ends at {self.feeds[1].meter.seconds:.2f} s, before the start"
-        unsure = isinstance(self._aligner, Aligner) and not self._aligner.was_certain
+            return f"{output.source.label}: it ends at {output.meter.seconds:.2f} s, before the start"
+        unsure = isinstance(aligner, Aligner) and not aligner.was_confirmed
         if coverage.matched and not (unsure and coverage.foreign > coverage.matched):
             return ""
-        return (
-            f"{output} has no picture in common with {reference}; if they are more than "
-            f"{self._options.delay_limit:g} s apart try --max-delay, or pair them as they come with --align index"
-        )
+        return why_no_match(*self.feeds, self._options, aligner.turn if isinstance(aligner, Aligner) else "")
 
     @property
     def has_matches(self) -> bool:
@@ -121,9 +126,23 @@ class OutputPairer:
     def status(self) -> OutputStatus:
         aligned = self._aligner is not None and self._aligner.aligned and all(feed.up for feed in self.feeds)
         aligned = aligned and (self.thinning.delay is not None or not all(feed.live for feed in self.feeds))
-        return OutputStatus(
-            self.name, self.feeds[1].status(), aligned, self.thinning.delay if aligned else None, *self.notes.texts()
-        )
+        input, delay = self.feeds[1].status(), self.thinning.delay if aligned else None
+        return OutputStatus(self.name, input, aligned, delay, *self.notes.texts(), coverage=self._coverage.share)
+
+    def _is_hopeless(self, aligner: Aligner | FixedAligner) -> bool:
+        """Whether a file has gone on for so long with no match that the rest is not worth reading."""
+        options = self._options
+        if self._live or self._coverage.matched or self._place is None:
+            return False
+        is_unsearched = options.max_delay is None and not self._subscriptions[1].can_seek
+        if isinstance(aligner, Aligner) and (aligner.has_lock or is_unsearched):
+            return False
+        return self._place.time > options.start + options.delay_limit + _HOPELESS_SECONDS
+
+    def _reference_seconds(self) -> float | None:
+        track = self._tracks[0]
+        track.extend_to(track.frames[-1].time + 1)  # its end is usually just ahead
+        return self._subscriptions[0].length_seconds()
 
     def _choose_aligner(self) -> Aligner | FixedAligner:
         options, (reference, output) = self._options, self._tracks
@@ -134,12 +153,11 @@ class OutputPairer:
             except StreamqaError as error:
                 raise StreamqaError(f"{self.feeds[0].source.label}: {error}") from None
             if all(stills) and options.align == "auto":  # two pictures are compared, whatever they show
-                lock = Seeker(reference, output).assume(range(1), 0.0)
-                self._preparer.finds_region = lock.likeness >= ALIKE
-                return FixedAligner(self.name, reference, output, by_index=True, view=lock.view)
+                finder = LockFinder(reference, output)
+                view = finder.proven(finder.assume(range(1), 0.0)).view
+                return FixedAligner(self.name, reference, output, by_index=True, view=view)
         if options.align == "auto":
-            return Aligner(self.name, reference, output, options.delay_limit)
-        self._preparer.finds_region = False
+            return Aligner(self.name, reference, output, options.max_delay)
         return FixedAligner(self.name, reference, output, by_index=options.align == "index")
 
     def _keep_up(self, aligner: Aligner | FixedAligner) -> Iterator[Job | Event]:
@@ -149,15 +167,31 @@ class OutputPairer:
         if aligner.idle or not all(feed.up for feed in self.feeds):
             for events in self._picture_events:
                 yield from events.close()
-        if isinstance(aligner, Aligner) and (doubt := aligner.present_doubt):
-            self.notes.warn(doubt, _UNCERTAIN)
-        else:
-            self.notes.withdraw(_UNCERTAIN)
+            yield from self._field_order.close()
+        if isinstance(aligner, Aligner) and time.monotonic() > self._remarked_at + _REMARK_SECONDS:
+            self._remarked_at = time.monotonic()
+            self._remark(aligner)
+            for subscription in self._subscriptions:
+                subscription.hold(self._delay_to_hold(aligner))
         if aligner.idle:
             for feed, track in zip(self.feeds, self._tracks, strict=True):
                 if feed.live and not feed.up and feed.is_drained:
                     track.clear()
             time.sleep(_IDLE_SECONDS)
+
+    def _delay_to_hold(self, aligner: Aligner) -> float:
+        if self._options.max_delay is not None or (delay := self.thinning.delay) is None:
+            return aligner.reach_seconds
+        return max(aligner.reach_seconds, abs(delay) + _HELD_BEYOND_SECONDS)
+
+    def _remark(self, aligner: Aligner) -> None:
+        if self.notes.keeps_only_current:
+            aligner.forget_what_has_passed()
+        for topic, text in aligner.present_remarks().items():
+            if text:
+                self.notes.warn(text, _TOPIC + topic)
+            else:
+                self.notes.withdraw(_TOPIC + topic)
 
     def _pass_on(self, told: list[Decision | Event]) -> Iterator[Job | Event]:
         for item in told:
@@ -172,6 +206,7 @@ class OutputPairer:
                 self._reached_duration = True
             elif item.place.time >= start:
                 yield from self._input_events(item)
+                yield from self._field_order.add(item)
                 yield self._excerpts.add_to(self._planner.plan(item), item)
 
     def _input_events(self, decision: Decision) -> Iterator[Event]:
@@ -186,11 +221,12 @@ class OutputPairer:
         if isinstance(aligner, FixedAligner) and aligner.suspect_pairs:
             if self._options.align == "auto":
                 notes.warn("the two pictures look unrelated")
-            elif aligner.suspect_pairs > 0.02 * self._coverage.matched:
+            elif aligner.suspect_pairs > _SUSPECT_SHARE * self._coverage.matched:
                 notes.warn(
                     f"{aligner.suspect_pairs} pairs made by {self._options.align} do not seem to show the same "
                     "picture; --align auto pairs by content"
                 )
         if isinstance(aligner, Aligner):
-            for doubt in aligner.doubts():
-                notes.warn(doubt)
+            self._remark(aligner)
+            for remark in aligner.final_remarks():
+                notes.warn(remark)

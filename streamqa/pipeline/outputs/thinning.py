@@ -5,7 +5,7 @@ from collections import deque
 from statistics import median
 
 from streamqa.align.decision import Decision
-from streamqa.pipeline.inputs.feed import Subscription
+from streamqa.pipeline.inputs.subscription import Subscription
 
 _THIN_FROM_SECONDS = 1.5  # of lag; less is the ordinary catching up after a lock
 _THIN_OVER_SECONDS = 2.5  # of further lag, over which the scored share falls to its least

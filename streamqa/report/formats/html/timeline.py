@@ -10,6 +10,7 @@ from streamqa.pipeline.event_kinds import event_kind
 from streamqa.report.frames import FrameTable
 from streamqa.report.model import OutputReport, ReportData
 from streamqa.report.statistics import worst_per_slot
+from streamqa.report.uncertainty import uncertain_stretches
 
 _MOST_POINTS = 60_000  # in one line
 _MOST_VALUES = 560_000  # in all lines together: 3 MB on the page
@@ -133,9 +134,11 @@ def event_spans(report: ReportData, output: OutputReport) -> list[list[float]]:
 def _marks(report: ReportData, output: OutputReport, length: float) -> list[list[Any]]:
     """[start, end, label]. Among very many events, those too close to tell apart share a mark."""
     most = _MOST_MARKS // len(report.outputs)
-    least_gap = length / most if len(output.events) > most else -np.inf
+    spans = list(zip(event_spans(report, output), (event.kind for event in output.events), strict=True))
+    spans += [(span, "uncertain") for span in to_axis(report, output, uncertain_stretches(output.frames)).tolist()]
+    least_gap = length / most if len(spans) > most else -np.inf
     marks: list[list[Any]] = []
-    for (start, end), kind in sorted(zip(event_spans(report, output), (e.kind for e in output.events), strict=True)):
+    for (start, end), kind in sorted(spans):
         if marks and start - marks[-1][1] < least_gap:
             marks[-1][1:] = max(end, marks[-1][1]), kind if kind == marks[-1][2] else "events"
         else:

@@ -1,0 +1,97 @@
+"""The real footage that chains are applied to."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import av
+import numpy as np
+
+from tests.support.footage import BIKES, BUNNY, CARPHONE, encode
+
+MOST_FRAMES = 150
+# Mean squared luma differences, after halving the size to calm noise.
+_MOVING = 4.0
+_LOOKS_THE_SAME = 1.0
+
+
+@dataclass(frozen=True)
+class Clip:
+    name: str
+    path: Path
+    filters: str = "null"
+    held_out: bool = False  # no constant of the aligner was chosen with it
+
+
+def clips() -> list[Clip]:
+    data = Path(os.environ.get("STREAMQA_TEST_DATA", "")) / "clips"
+    dark, noisy = "lutyuv=y=16+(val-16)/5", "noise=alls=14:allf=t"
+    known = [
+        Clip("bikes", BIKES, "scale=480:204"),
+        Clip("bikes, noisy", BIKES, f"trim=start_frame=100,scale=424:180,{noisy}"),
+        Clip("talking head", CARPHONE),
+        Clip("talking head, dark", CARPHONE, dark),
+        Clip("bunny", BUNNY, "scale=384:216"),
+        Clip("car park", data / "car-detection.mp4", "trim=start_frame=30,scale=384:216"),
+        Clip("cartoon", data / "bunny_5.1.mp4", "trim=start=12,scale=384:216"),
+        Clip("music video", data / "echo-hereweare.webm", "trim=start=14,scale=384:216"),
+        Clip("old film", data / "friday.mp4", "scale=320:240"),
+        Clip("off air", data / "test-025.ts", "bwdif,scale=384:216"),
+        Clip("60 Hz", data / "video_dovi_1920x1080_60fps_dvav_09.mp4", "scale=384:216"),
+        Clip("still camera", data / "freeMXF-mxf1.mxf", "scale=320:256"),
+        Clip("phone", data / "internal_emulator_transformer_output_270_rotated.mp4", "scale=216:384", True),
+        Clip("flower", data / "flower.mp4", "scale=384:216", True),
+        Clip("fixed camera", data / "bottle-detection.mp4", "trim=start=2,scale=384:216", True),
+        Clip("space agency", data / "nasa_13013.mp4", "trim=start=3,scale=384:216", True),
+        Clip("rally", data / "rally_720p.ts", "trim=start_frame=100,scale=384:216", True),
+        Clip("road trip", data / "roadtrip-vp92-10bit.webm", "scale=424:240", True),
+    ]
+    return [clip for clip in known if clip.path.exists()]
+
+
+class Footage:
+    """A clip's pictures as 4:2:0 arrays, made once in `folder`."""
+
+    def __init__(self, clip: Clip, folder: Path) -> None:
+        self.clip, self._path = clip, folder / f"{clip.name}.mp4"
+
+    @property
+    def path(self) -> Path:
+        if not self._path.exists():
+            filters = f"{self.clip.filters},setsar=1,format=yuv420p,settb=1/25,setpts=N,fps=25"
+            part = encode(self.clip.path, self._path.with_suffix(".part.mp4"), filters, "-frames", MOST_FRAMES, crf=8)
+            part.rename(self._path)
+        return self._path
+
+    @cached_property
+    def frames(self) -> list[np.ndarray]:
+        with av.open(self.path) as container:
+            return [frame.to_ndarray(format="yuv420p") for frame in container.decode(video=0)]
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.frames[0].shape[1], self.frames[0].shape[0] * 2 // 3
+
+    @cached_property
+    def _halved(self) -> list[np.ndarray]:
+        width, height = self.size
+        return [
+            frame[:height].reshape(height // 2, 2, width // 2, 2).mean(axis=(1, 3), dtype=np.float32)
+            for frame in self.frames
+        ]
+
+    def _difference(self, first: int, second: int) -> float:
+        return float(np.mean((self._halved[first] - self._halved[second]) ** 2))
+
+    def look_the_same(self, first: int, second: int) -> bool:
+        return self._difference(first, second) < _LOOKS_THE_SAME
+
+    @cached_property
+    def moves(self) -> list[bool]:
+        """Whether each frame visibly differs from the next."""
+        return [*(self._difference(frame, frame + 1) > _MOVING for frame in range(len(self.frames) - 1)), False]
+
+    @property
+    def is_moving(self) -> bool:
+        return sum(self.moves) > 0.4 * len(self.moves)

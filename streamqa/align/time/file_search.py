@@ -1,0 +1,257 @@
+"""Where to look for a lock in two files: at their starts, then near by, then anywhere."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from streamqa.align.compare import ALIKE
+from streamqa.align.delays import USUAL_DELAY_SECONDS
+from streamqa.align.space.turns import find_turn
+from streamqa.align.space.view import SAME, View
+from streamqa.align.time.archive_search import search_archive
+from streamqa.align.time.lock import PROBE_FRAMES, REACH_FRAMES, Lock
+from streamqa.align.time.search import (
+    CREDIBLE_CONTRAST,
+    MARGIN_SECONDS,
+    PROBE_SECONDS,
+    Search,
+    Start,
+    motion,
+    newest,
+    sees_alike,
+)
+from streamqa.align.time.timeline import Timeline, Track
+from streamqa.align.time.tracker import Tracker
+
+_AT_ONCE_CONTRAST = 1.5  # times a convincing one, as it rests on half a probe
+_LOOK_BACK_AFTER_SECONDS = 2.0  # of a run that starts part-way, before the reference is read from further back
+_SAME_LENGTH_SECONDS = 2.0
+_FAR_PROBE_SECONDS = 2.5  # between probes of an output that matches nothing near its start
+_LEAST_MOTION = 1.0  # squared levels over a probe, for it to tell a place
+_SHIFT_ONLY = 0.003  # of the picture: the most that a shift's two edges differ by
+_MOST_PRECISION_FRAMES = 150
+# In units of `compare.cost`, summed over frames. Tuned on slow motion in the tuning clips of benchmarks/pairing.py.
+_PRECISE = 1.0
+_LAG = 0.12  # a frame, by which an encoder's lag may favour an earlier reference frame
+_CHANCE = 0.004  # a frame
+
+
+class FileSearch(Search):
+    def __init__(self, reference: Track, output: Track, max_delay: float | None) -> None:
+        super().__init__(reference, output, max_delay)
+        self._reach = USUAL_DELAY_SECONDS if max_delay is None else max_delay
+        self._opening = range(0)  # the output's first frames
+        self._start_time = 0.0
+        self._searched_seconds = 0.0
+        self._looked_back = False
+
+    def step(self) -> Start | None:
+        self.exhausted = not (self._reference.has_frames() and self._output.has_frames())
+        if self.exhausted:
+            return None
+        if not self._opening:
+            self._opening = range(self._output.first, self._output.first + PROBE_FRAMES)
+            self._start_time = self._output.frames[0].time
+            if lock := self._lock_at_once():
+                return self._begin(Start(self.finder.proven(lock), self._opening.start))
+        start = self._read_further()
+        return start and self._begin(start)
+
+    def again(self, tracker: Tracker, frame: int, ahead_seconds: float) -> Start | None:
+        """For a lost tracker, which searches by itself, but only near by and through the view and scan that it has."""
+        output = Timeline(self._output)
+        time = output.time(frame)
+        for probe_time in dict.fromkeys((time, time + ahead_seconds)):
+            output.reach_time(probe_time)
+            first = min(output.at(probe_time), output.end - 1)
+            output.reach(first + PROBE_FRAMES - 1)
+            frames = range(max(min(first, output.end - PROBE_FRAMES), frame), min(first + PROBE_FRAMES, output.end))
+            lock = self._seek(
+                frames,
+                True,
+                tracker.offset,
+                self._reach + 0.1 if self._max_delay is not None else math.inf,
+                tracker.view,
+            )
+            lock = lock and replace(lock, scans=tracker.lock.scans)
+            if lock and lock.contrast >= 1:
+                if sees_alike(lock, tracker) or probe_time > time:
+                    return None
+                lock = self._proven(lock, tracker.offset, tracker.view)
+                if tracker.lock.likeness >= ALIKE:  # a report keeps one numbering of its frames
+                    lock = replace(lock, scans=tracker.lock.scans)
+                return Start(lock, frame) if lock.contrast >= 1 and not sees_alike(lock, tracker) else None
+            far = self._far(frames, tracker.view) if self._max_delay is None else None
+            if far and far.contrast >= 1 and not (lock and lock.rivals(far)):
+                return Start(replace(far, view=tracker.view, scans=tracker.lock.scans), frame)
+        return None
+
+    def _lock_at_once(self) -> Lock | None:
+        """Most files start together and plainly show it, which takes fewer pictures to see than a search does."""
+        output, frames = Timeline(self._output), self._opening[: PROBE_FRAMES // 2]
+        output.reach(frames[-1])
+        Timeline(self._reference).reach_time(
+            output.time(min(frames[-1], output.end - 1)) + 2 * output.period(frames[0])
+        )
+        lock = self.finder.assume(frames, 0.0)
+        plain = lock.view is SAME and self.finder.judge.judge(lock, move=True).offset == 0
+        return lock if plain and lock.contrast >= _AT_ONCE_CONTRAST and not self._may_lie_elsewhere(lock) else None
+
+    def _read_further(self) -> Start | None:
+        """Try the newest stretch of each input against all of the other."""
+        reference, output = self._reference, self._output
+        if self._searched_seconds > _LOOK_BACK_AFTER_SECONDS and reference.first and not self._looked_back:
+            self._looked_back = reference.seek(self._start_time - self._reach - 1)
+        ends = (reference.end, output.end) if self._searched_seconds else (0, 0)
+        Timeline(output).reach(self._opening[-1])
+        output.extend_to(self._start_time + self._searched_seconds)
+        self._searched_seconds = max(self._searched_seconds, output.frames[-1].time - self._start_time)
+        reference.has_frames()
+        period = reference.frames[0].period
+        reference.extend_to(self._start_time + self._searched_seconds + (REACH_FRAMES + 1) * period)
+        self._searched_seconds += max(PROBE_SECONDS, PROBE_FRAMES * period if output.ended else 0)
+        probes = [(True, newest(output))] * (output.end > ends[1]) + [(False, newest(reference))] * (
+            reference.end > ends[0]
+        )
+        for in_output, frames in probes:
+            lock = self._seek(frames, in_output, 0.0, self._reach + 0.1)
+            if lock and lock.contrast >= 1 and not self._may_lie_elsewhere(lock) and not _may_be_a_pan(lock):
+                if (lock := self._proven(lock, 0.0)).contrast >= 1:
+                    return Start(lock, self._opening.start)
+                self._best = lock
+        if (reference.ended and output.ended) or self._searched_seconds > self._reach + MARGIN_SECONDS:
+            return self._search_everywhere()
+        return None
+
+    def _search_everywhere(self) -> Start:
+        start = self._settle(self._opening, 0.0)
+        near = self._proven(start.lock, 0.0)
+        start = replace(start, lock=near)
+        if near.likeness < ALIKE:
+            self.turn = find_turn(self._same_moments())
+        if (
+            self.turn
+            or self._max_delay is not None
+            or (near.likeness >= ALIKE and not self._room() and near.contrast > CREDIBLE_CONTRAST)
+        ):
+            return start
+        frames = near.frames if near.contrast >= 1 else self._busiest_frames()
+        far = self._far(frames, near.view)
+        if far and not self.finder.judge.judge(replace(near, frames=frames)).rivals(far):
+            return Start(far, self._opening.start, confirmed=far.contrast > CREDIBLE_CONTRAST)
+        if near.likeness < ALIKE or near.contrast <= CREDIBLE_CONTRAST:
+            far = self._after_a_lead_in() if not self._matches_throughout(near) else None
+            return Start(far, self._opening.start) if far else start
+        return start
+
+    def _after_a_lead_in(self) -> Lock | None:
+        """Read on through the output, and forget it again, until something in it is found."""
+        output = self._output
+        while output.supply.can_seek and not output.ended:
+            output.forget_before(output.frames[-1].time)
+            output.extend_to(output.frames[-1].time + _FAR_PROBE_SECONDS)
+            frames = newest(output)
+            lock = (
+                self.finder.seek(frames, True, 0.0, math.inf) if motion(self._output, frames) > _LEAST_MOTION else None
+            )
+            lock = lock if lock and lock.contrast >= 1 else self._far(frames, SAME)
+            if lock and lock.contrast >= 1:
+                return lock
+        return None
+
+    def _far(self, frames: range, view: View) -> Lock | None:
+        """The best lock in the parts of the reference that are not held."""
+        reference = self._reference
+        holds_all = reference.ended and not reference.first
+        if holds_all or not (archive := reference.supply.archive) or motion(self._output, frames) <= _LEAST_MOTION:
+            return None
+        return search_archive(archive, reference, self._output, frames, view, (-math.inf, math.inf))
+
+    def _begin(self, start: Start) -> Start:
+        """Make a lock from far away exact, and bring both inputs to where the output starts."""
+        lock, reference, output = start.lock, self._reference, self._output
+        if lock.likeness >= ALIKE and output.first <= lock.frames.start and not self.finder.judge.pairs(lock):
+            time = lock.speed * Timeline(output).time(lock.frames.start) + lock.offset
+            reference.move_to(time - 2 * REACH_FRAMES * reference.frames[0].period)
+            reference.extend_to(time + MARGIN_SECONDS)
+            lock = self._proven(self.finder.judge.judge(lock, move=True), None)
+        elif output.first > self._opening.start and self.finder.judge.pairs(lock):
+            lock = self._proven(lock, None)
+        if output.first > self._opening.start:
+            output.move_to(self._start_time)
+            Timeline(output).reach(self._opening[-1])
+        reference.move_to(lock.speed * self._start_time + lock.offset - 1)
+        return replace(start, lock=self._made_precise(self._at_the_opening(lock)), frame=output.first)
+
+    def _at_the_opening(self, lock: Lock) -> Lock:
+        """An edit may lie between the output's start and the frames that were found."""
+        if lock.frames.start <= self._opening.start or lock.ambiguous:
+            return lock
+        Timeline(self._reference).reach_time(lock.speed * self._start_time + lock.offset + MARGIN_SECONDS / 2)
+        opening = self.finder.judge.judge(replace(lock, frames=self._opening), move=True)
+        return opening if opening.contrast >= 1 else lock
+
+    def _made_precise(self, lock: Lock) -> Lock:
+        """In slow motion a few frames leave the delay open by a frame or two, so many are asked."""
+        judge, output = self.finder.judge, Timeline(self._output)
+        if (
+            min(lock.gains) >= _PRECISE
+            or lock.likeness < ALIKE
+            or lock.ambiguous
+            or lock.error == 0
+            or judge.converts_the_rate(lock)
+        ):
+            return lock
+        period = self._reference.frames[0].period
+        if lock.offset == 0 and lock.gains[1] >= _PRECISE:
+            return lock
+        output.reach(output.first + _MOST_PRECISION_FRAMES)
+        frames = range(output.first, min(output.first + _MOST_PRECISION_FRAMES, output.end))
+        Timeline(self._reference).reach_time(lock.speed * output.time(frames[-1]) + lock.offset + REACH_FRAMES * period)
+        # Over an edit, the best single delay is a compromise that fits neither side; so both halves must agree.
+        halves = frames[: len(frames) // 2 : 2], frames[len(frames) // 2 :: 2]
+        own, moved = (judge.judge(replace(lock, frames=frames[::2]), move) for move in (False, True))
+        offsets = [judge.judge(replace(lock, frames=half), move=True).offset - lock.offset for half in halves]
+        gain = math.log((own.robust_error + 0.15) / (moved.robust_error + 0.15)) if own.likeness else 0.0
+        is_plain, is_earlier = abs(lock.offset) < period / 2, moved.offset < lock.offset
+        if min(offset * (moved.offset - lock.offset) for offset in offsets) <= 0 or gain <= _CHANCE:
+            return replace(lock, precise=is_plain or min(own.gains) >= _PRECISE)
+        if is_earlier and is_plain and gain < _LAG * (1 + own.robust_error):
+            return lock
+        if is_plain and min(moved.gains) < _PRECISE and gain < _LAG:
+            return replace(lock, precise=False)
+        return replace(lock, offset=moved.offset, precise=min(moved.gains) >= _PRECISE)
+
+    def _room(self) -> bool:
+        """Whether the reference may be so much longer than the output that it holds the same scene twice."""
+        reference, output = self._reference.supply.seconds, self._output.supply.seconds
+        return reference is None or output is None or reference - output > _SAME_LENGTH_SECONDS
+
+    def _may_lie_elsewhere(self, lock: Lock) -> bool:
+        """What looks like an overlay may be all that differs between two moments of one scene."""
+        return lock.has_overlay and (self._room() or abs(lock.offset) > _SAME_LENGTH_SECONDS)
+
+    def _matches_throughout(self, lock: Lock) -> bool:
+        """Whether a lock on a still picture also fits the newest frames. A lead-in of black or bars does not."""
+        judged = self.finder.judge.judge(replace(lock, frames=self._busiest_frames()))
+        return lock.likeness >= ALIKE and judged.likeness >= ALIKE
+
+    def _busiest_frames(self) -> range:
+        output = self._output
+        starts = range(output.first, max(output.end - PROBE_FRAMES, output.first) + 1, PROBE_FRAMES)
+        return max(
+            (range(start, min(start + PROBE_FRAMES, output.end)) for start in starts),
+            key=lambda frames: motion(output, frames),
+        )
+
+    def _same_moments(self) -> list:
+        reference, frames = Timeline(self._reference), self._output.frames
+        chosen = [frames[int(place)] for place in np.linspace(0, len(frames) - 1, 5)]
+        return [(reference.frame(due), frame) for frame in chosen if reference.holds(due := reference.at(frame.time))]
+
+
+def _may_be_a_pan(lock: Lock) -> bool:
+    """In a pan, the picture shifted fits as well as the true frame, which may not have been read yet."""
+    spans = lock.view.across, lock.view.down
+    return lock.view is not SAME and all(abs(end - start - 1) < _SHIFT_ONLY for start, end in spans)

@@ -1,0 +1,21 @@
+"""The short forms of benchmarks/pairing.py and benchmarks/month.py."""
+
+from benchmarks.chains.clips import Footage, clips
+from benchmarks.month import simulate
+from benchmarks.pairing import trials
+
+
+def test_seeded_chains_of_real_footage_are_paired_rightly(tmp_path):
+    footage = [Footage(clip, tmp_path) for clip in clips() if clip.name in ("talking head", "bikes")]
+    grades = [grade for _, grade in trials(footage, tmp_path, range(12), seed=1)]
+    assert sum(len(grade.truth.events) for grade in grades) >= 6
+    assert [(grade.truth.recipe, grade.faults) for grade in grades if grade.faults] == []
+    assert sum(grade.uncertain for grade in grades) < 0.02 * sum(grade.frames for grade in grades)
+
+
+def test_the_lock_holds_through_drift_wraps_and_faults(tmp_path):
+    # 100 ppm adds up to more than a whole frame in this time.
+    counts = simulate(seconds=500, rate=25, fault_seconds=45, folder=tmp_path, wrap=200).counts
+    assert counts["timestamp wraps"] >= 4
+    assert (counts["locks"], counts["true events"], counts["incidents kept"]) == (1, 10, 10)
+    assert (counts["false events"], counts["missed faults"], counts["wrong frames"]) == (0, 0, 0)
