@@ -118,13 +118,13 @@ def measure_targets(form):
         print(f"peak memory: channel {peak_megabytes(daemon):.0f} MB, supervisor {supervisor / 1e6:.0f} MB")
 
 
-def try_channels(form, count):
+def try_channels(form, count, seconds=TRIAL_SECONDS, **keys):
     """Whether so many channels are scored in full, and what they used."""
-    with chain(clips(form), count, max_delay=5) as (daemon, _):
+    with chain(clips(form), count, max_delay=5, **keys) as (daemon, _):
         with suppress(AssertionError):
             wait_for_scores(daemon, 10)
         time.sleep(2)
-        stretch = observe(daemon, TRIAL_SECONDS)
+        stretch = observe(daemon, seconds)
     holds = stretch.skipped == 0 and stretch.matched_rate > 0.95 * form.rate * count and stretch.lag < 3
     print(f"{count} x {form.name}: {'holds' if holds else 'too many'}; {stretch}")
     return holds, stretch

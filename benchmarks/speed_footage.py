@@ -15,6 +15,8 @@ SHARPER_CLIPS = (
     "pixel7_videoOnly_cleaned.mp4",
     "internal_emulator_transformer_output_270_rotated.mp4",
 )
+# Below the full-size output: each rung's share of the height, and of that output's bitrate.
+LOWER_RUNGS = ((2 / 3, 1 / 2), (1 / 2, 1 / 3), (1 / 3, 1 / 6), (1 / 4, 1 / 10))
 FLIPS = ("null", "hflip", "vflip", "hflip,vflip")
 
 
@@ -29,10 +31,11 @@ class Format:
 
 
 HD = Format("1080p", 1920, 1080, (12_000, 4_000))
+TEN_BIT = Format("1080p-10bit", 1920, 1080, (12_000, 4_000), "yuv420p10le")
 OTHER_FORMATS = (
     Format("576p", 720, 576, (3_000, 1_000)),
     Format("720p", 1280, 720, (6_000, 2_000)),
-    Format("1080p-10bit", 1920, 1080, (12_000, 4_000), "yuv420p10le"),
+    TEN_BIT,
     Format("2160p", 3840, 2160, (36_000, 12_000), frames=200),
 )
 
@@ -66,6 +69,16 @@ def pair(kind: Format, flip: str = "null") -> tuple[Path, Path]:
     return reference, output
 
 
+def ladder(kind: Format) -> list[Path]:
+    """The reference, and five encodes of it from the largest to the smallest."""
+    reference, top = pair(kind)
+    rungs = []
+    for height, bitrate in ((2 * round(kind.height * size / 2), share) for size, share in LOWER_RUNGS):
+        settings = ["-vf", f"scale=-2:{height}", *_x264(round(kind.kilobits[1] * bitrate))]
+        rungs.append(_make(top.with_stem(f"{top.stem}-{height}p"), "-i", reference, *settings))
+    return [reference, top, *rungs]
+
+
 def long_pair(seconds: int, kind: Format = HD) -> tuple[Path, Path]:
     """The footage and its mirror images in turn. A picture returns after 80 s, beyond the search for a delay."""
     parts = seconds * RATE // kind.frames
@@ -96,5 +109,6 @@ def _make(target: Path, *arguments) -> Path:
 if __name__ == "__main__":
     for each in (HD, *OTHER_FORMATS):
         pair(each)
+    ladder(HD)
     long_pair(40)
     long_pair(400)

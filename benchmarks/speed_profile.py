@@ -7,10 +7,11 @@ from pathlib import Path
 
 from benchmarks.speed_timing import run
 
-# The first match counts. Kernels are machine code in anonymous memory, which perf calls JIT.
+# The first match counts.
 PARTS = {
     "Decoding": ("libavcodec", "libavformat", "libavutil"),
-    "Kernels: metrics and fingerprints": ("[JIT]", "perf-"),
+    "Scaling": ("libswscale",),
+    "Kernels: metrics and fingerprints": ("baseline.so", "avx2.so", "avx512.so"),
     "The operating system": ("[kernel",),
     "Python, NumPy and PyAV's wrappers": ("python", ".abi3."),
 }

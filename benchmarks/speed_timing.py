@@ -8,15 +8,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-import psutil
-
 from tests.support.footage import FFMPEG_ENV
-
-SAMPLE_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -26,34 +22,22 @@ class Run:
     megabytes: float  # peak resident
 
 
-def run(command: list, environment: dict | None = None, with_children: bool = False) -> Run:
-    """One whole process. `with_children` samples the memory of its whole tree, which costs a little time."""
+def run(command: list, environment: dict | None = None) -> Run:
+    """One whole process."""
     with tempfile.TemporaryFile() as log:
         start = time.perf_counter()
         settings = FFMPEG_ENV | (environment or {})
         process = subprocess.Popen(
             list(map(str, command)), stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=settings
         )
-        tree_bytes = _peak_tree_bytes(process.pid) if with_children else 0
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
         process.returncode = os.waitstatus_to_exitcode(status)
         if process.returncode:
             log.seek(0)
             sys.exit(f"{' '.join(map(str, command))} failed:\n{log.read().decode(errors='replace')[-2000:]}")
-    own_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Run(seconds, usage.ru_utime + usage.ru_stime, max(own_bytes, tree_bytes) / 1e6)
-
-
-def _peak_tree_bytes(pid: int) -> int:
-    root, peak = psutil.Process(pid), 0
-    while root.status() != psutil.STATUS_ZOMBIE:
-        with suppress(psutil.Error):
-            # Between fork and exec a child shows its parent's memory, and its parent's command line.
-            children = [child for child in root.children(recursive=True) if child.cmdline() != root.cmdline()]
-            peak = max(peak, sum(member.memory_info().rss for member in (root, *children)))
-        time.sleep(SAMPLE_SECONDS)
-    return peak
+    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Run(seconds, usage.ru_utime + usage.ru_stime, peak_bytes / 1e6)
 
 
 def interleave(contestants: dict[str, Callable], repeats: int) -> dict[str, list]:
