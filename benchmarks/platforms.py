@@ -19,7 +19,7 @@ EMULATED = "aarch64-linux-gnu"
 TARGETS = (EMULATED, "aarch64-macos", "x86_64-macos")
 PYTHON = "3.11"  # Debian 12's
 WHEELS = ("av", "hypothesis", "imageio-ffmpeg", "numpy", "psutil", "pytest", "pytest-timeout", "scikit-image")
-TESTS = ("tests/kernels", "tests/metrics/test_golden.py")
+TESTS = ("tests/kernels", "tests/metrics/test_golden.py::test_the_kernels")
 
 
 def run(*command, **options):

@@ -1,5 +1,6 @@
 """Both the kernels and the plain definitions give the numbers of other people's programs."""
 
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -38,12 +39,18 @@ def decoded(clip, number):
     return Planes(tuple(planes), "ycbcr", 8, False, "709" if frame.width >= 1280 else "601", (1, 1))
 
 
-@pytest.mark.parametrize("row", ROWS, ids=[row[1] for row in ROWS])
-def test_golden_scores(row):
+def check(row, scorer):
     pair = {"photo": photo_pair, "video": video_pair, "tid2013": tid2013_pair}[row[0]](*row[1].split(","))
-    compiled, plain = by_kernels(*pair, names=NAMES), by_definition(*pair)
-    for name, expected in zip(NAMES, map(float, row[2:]), strict=True):
-        tolerance = 0.01 if METRICS[name].unit else 1e-4
-        assert compiled[name] == pytest.approx(expected, abs=tolerance), name
-        if name in plain:
-            assert plain[name] == pytest.approx(expected, abs=tolerance), name
+    scores, golden = scorer(*pair), dict(zip(NAMES, map(float, row[2:]), strict=True))
+    for name in scores.keys() & golden.keys():
+        assert scores[name] == pytest.approx(golden[name], abs=0.01 if METRICS[name].unit else 1e-4), name
+
+
+@pytest.mark.parametrize("row", ROWS, ids=[row[1] for row in ROWS])
+def test_the_kernels(row):
+    check(row, partial(by_kernels, names=NAMES))
+
+
+@pytest.mark.parametrize("row", ROWS, ids=[row[1] for row in ROWS])
+def test_the_definitions(row):
+    check(row, by_definition)

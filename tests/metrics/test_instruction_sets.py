@@ -10,7 +10,7 @@ import pytest
 from streamqa.kernels.library import INSTRUCTION_SET, USABLE_INSTRUCTION_SETS
 
 LANES = {"baseline": 4, "avx2": 8, "avx512": 16}
-TESTS = ["tests/kernels", "--ignore=tests/kernels/test_binding.py", "tests/metrics/test_golden.py"]
+TESTS = ["tests/kernels", "--ignore=tests/kernels/test_binding.py", "tests/metrics/test_golden.py::test_the_kernels"]
 
 
 def python(name, *arguments):

@@ -20,7 +20,9 @@ typedef struct {
     spectral s;
     half_response halves[SCALES];
     phasor *lines[SCALES];
-    vector *energies[ORIENTATIONS], *amplitude, *power;  // [strip of columns][place of the row]
+    // By strip of columns, and then by the place of the row. An orientation's threshold is only known at its end, so
+    // its energy waits for the next one to add what is above that to the excess.
+    vector *energy, *excess, *amplitude, *power;
 } congruency_memory;
 
 static congruency_memory new_congruency_memory(const log_gabor_bank *bank, arena *memory) {
@@ -28,7 +30,8 @@ static congruency_memory new_congruency_memory(const log_gabor_bank *bank, arena
     count plane_bytes = m.s.column_strips * m.s.height * (count)sizeof(vector);
     for (int scale = 0; scale < SCALES; scale++) m.halves[scale] = new_half_response(&m.s, memory);
     for (int scale = 0; scale < SCALES; scale++) m.lines[scale] = take(memory, m.s.height * (count)sizeof(phasor));
-    for (int orientation = 0; orientation < ORIENTATIONS; orientation++) m.energies[orientation] = take(memory, plane_bytes);
+    m.energy = take(memory, plane_bytes);
+    m.excess = take(memory, plane_bytes);
     m.amplitude = take(memory, plane_bytes);
     m.power = take(memory, plane_bytes);
     return m;
@@ -54,15 +57,22 @@ static void filter_orientation(const log_gabor_bank *bank, int orientation, cong
 }
 
 // With Z the sum of the responses z, Σ Re(z·conj Z) is |Z|², so only the imaginary parts are needed one by one.
-static void add_energy(const congruency_memory *m, int orientation, count strip, float epsilon) {
+static void add_energy(const congruency_memory *m, int orientation, count strip, float last_threshold, float epsilon) {
     count height = m->s.height, first = strip * height;
-    vector *energy = m->energies[orientation] + first, *amplitudes = m->amplitude + first, *powers = m->power + first;
+    vector *energy = m->energy + first, *excess = m->excess + first, *amplitudes = m->amplitude + first, *powers = m->power + first;
     vector *squares = (vector *)m->s.column;
     const phasor *lines[SCALES];
     memcpy(lines, m->lines, sizeof lines);
+    // Memory is idle during this arithmetic, and the next strip's transforms read in an order that nothing foresees.
+    const phasor *upcoming[SCALES];
+    count last[SCALES];
+    for (int scale = 0; scale < SCALES; scale++)
+        upcoming[scale] = m->halves[scale].values + (strip + 1) * m->halves[scale].pitch, last[scale] = m->halves[scale].rows - 1;
     // Keeps the lanes beyond the picture out of the median.
     vector padding = choose(first_lanes(splat(1), m->s.width - strip * LANES) > 0, splat(0), splat(INFINITY));
     for (count row = 0; row < height; row++) {
+        UNROLLED for (int scale = 0; scale < SCALES; scale++)
+            UNROLLED for (count at = 0; at < (count)sizeof(phasor); at += CACHE_LINE_BYTES) prefetch(upcoming[scale] + least(row, last[scale]), at);
         phasor sum = lines[0][row];
         vector power = sum.real * sum.real + sum.imag * sum.imag, amplitude = root(power);
         UNROLLED for (int scale = 1; scale < SCALES; scale++) {
@@ -73,6 +83,7 @@ static void add_energy(const congruency_memory *m, int orientation, count strip,
         vector squared = sum.real * sum.real + sum.imag * sum.imag, agreement = squared;
         UNROLLED for (int scale = 0; scale < SCALES; scale++)
             agreement -= absolute(lines[scale][row].imag * sum.real - lines[scale][row].real * sum.imag);
+        if (orientation) excess[row] = (orientation > 1 ? excess[row] : splat(0)) + maximum(energy[row] - last_threshold, splat(0));
         energy[row] = agreement, squares[row] = squared;
         powers[row] = power + padding;
         amplitudes[row] = orientation ? amplitudes[row] + amplitude : amplitude;
@@ -84,25 +95,21 @@ static void add_energy(const congruency_memory *m, int orientation, count strip,
 KERNEL void phase_congruency(const plane *luma, const log_gabor_bank *bank, char *scratch, const plane *result) {
     congruency_memory m = new_congruency_memory(bank, &(arena){.block = scratch});
     const spectral *s = &m.s;
-    float thresholds[ORIENTATIONS];
+    float threshold = 0;
     find_spectrum(s, luma, m.halves);
     for (int orientation = 0; orientation < ORIENTATIONS; orientation++) {
         filter_orientation(bank, orientation, &m);
         for (count strip = 0; strip < s->column_strips; strip++) {
             for (int scale = 0; scale < SCALES; scale++) finish_down(s, &m.halves[scale], strip, m.lines[scale]);
-            add_energy(&m, orientation, strip, bank->epsilon);
+            add_energy(&m, orientation, strip, threshold, bank->epsilon);
         }
         double power = median((float *)m.power, s->column_strips * s->height * LANES, s->height * s->width, (float *)m.halves->values);
-        thresholds[orientation] = (float)sqrt(bank->noise_gains[orientation] * power);
+        threshold = (float)sqrt(bank->noise_gains[orientation] * power);
     }
     for (count strip = 0; strip < s->column_strips; strip++) {
         vector *column = (vector *)s->column;
-        for (count row = 0, at = strip * s->height; row < s->height; row++, at++) {
-            vector excess = {0};
-            UNROLLED for (int orientation = 0; orientation < ORIENTATIONS; orientation++)
-                excess += maximum(m.energies[orientation][at] - thresholds[orientation], splat(0));
-            column[row] = excess / maximum(m.amplitude[at], splat(bank->epsilon));
-        }
+        for (count row = 0, at = strip * s->height; row < s->height; row++, at++)
+            column[row] = (m.excess[at] + maximum(m.energy[at] - threshold, splat(0))) / maximum(m.amplitude[at], splat(bank->epsilon));
         store_column(s, column, strip, result);
     }
 }
