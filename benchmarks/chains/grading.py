@@ -1,5 +1,6 @@
 """Holds a report against the truth. It uses only the public API, so it can grade any release."""
 
+import inspect
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,6 +12,9 @@ from benchmarks.chains.timing import BLACK
 
 _GRADED_KINDS = ("drop", "repeat", "freeze", "black", "foreign", "judder", "colour")
 _GEOMETRY_WORDS = ("cropped", "shifted", "stretched")
+_CHEAPLY = {"metrics": "psnr", "every": 5, "workers": 1}
+if "display" in inspect.signature(streamqa.watch).parameters:
+    _CHEAPLY["display"] = "none"
 
 
 @dataclass
@@ -37,7 +41,7 @@ class Grade:
 def grade(folder: Path, footage: Footage) -> Grade:
     result = Grade(truth := Truth.load(folder))
     try:
-        report = streamqa.watch(folder / "reference.mkv", folder / "output.mkv", metrics="psnr", every=5, workers=1)
+        report = streamqa.watch(folder / "reference.mkv", folder / "output.mkv", **_CHEAPLY)
     except Exception as error:
         result.frames, result.missed_events = len(truth.output), truth.events
         result.failure = "refused" if isinstance(error, streamqa.StreamqaError) else f"crashed with {error!r}"

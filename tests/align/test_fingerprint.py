@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streamqa.align.compare import Grid, distances
+from streamqa.align.compare import Grid, fit
 from streamqa.align.fingerprint import GRID_SHAPE
 from streamqa.align.thumbnail import field_means, thumbnails
 
@@ -39,9 +39,7 @@ def test_distance_ignores_levels_and_the_robust_one_a_logo():
     reference, noise = chance.normal(120, 30, GRID_SHAPE), chance.normal(0, 1, GRID_SHAPE)
     output = 0.8 * (reference + noise) + 20
     everywhere, candidates = np.ones(GRID_SHAPE, np.float32), [reference.astype(np.float32)]
-    assert distances(Grid(output.astype(np.float32), everywhere), candidates, 1.0)[1] == pytest.approx(
-        [0.8**2], rel=0.1
-    )
+    assert fit(Grid(output.astype(np.float32), everywhere), candidates, 1.0).plain == pytest.approx([0.8**2], rel=0.1)
     output[:4, :8] = 255
-    (robust,), (plain,) = distances(Grid(output.astype(np.float32), everywhere), candidates, 1.0)
-    assert robust < plain / 20
+    found = fit(Grid(output.astype(np.float32), everywhere), candidates, 1.0)
+    assert found.robust[0] < found.plain[0] / 20

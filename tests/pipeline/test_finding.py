@@ -53,8 +53,8 @@ def test_a_programme_is_found_after_a_long_lead_in(tmp_path, small, lead_in, fra
 
 def test_a_programme_is_found_again_after_a_long_break(tmp_path, small):
     graph = (
-        f"split[a][b];[a]{cut(0, 125)}[head];[b]{cut(125, 250)}[tail];{LEAD_INS['other footage']},{cut(0, 1000)}[other];"
-        f"[head][other][tail]concat=3,{RENUMBER}"
+        f"split[a][b];[a]{cut(0, 125)}[head];[b]{cut(125, 250)}[tail];"
+        f"{LEAD_INS['other footage']},{cut(0, 1000)}[other];[head][other][tail]concat=3,{RENUMBER}"
     )
     outcome = pair(small, encode(small, tmp_path / "out.mp4", graph))
     assert outcome.ref_frames == [*range(125), *[None] * 1000, *range(125, 250)]
