@@ -1,9 +1,8 @@
 """Opens an http or https address, or a local manifest, as whatever it turns out to be."""
 
-import threading
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from itertools import islice
 
@@ -14,13 +13,12 @@ from streamqa.media.container import open_container
 from streamqa.media.reader import FileReader
 from streamqa.media.segmented import SegmentReader
 from streamqa.media.source import NO_LADDER, Source
-from streamqa.media.stretches import Stretch, open_alone, stretches
+from streamqa.media.stretches import open_alone
 from streamqa.media.web.client import Client, FetchError, naming
 from streamqa.media.web.delivery import DeliveryMeter
 from streamqa.media.web.files import EndlessResponse, WebFile
-from streamqa.media.web.follow import LiveDownloads
 from streamqa.media.web.ladder import rung_names
-from streamqa.media.web.segments import Download, Loss, Refused, Rendition
+from streamqa.media.web.segments import Download, Loss, Refused
 from streamqa.media.web.stream import SegmentedStream, ladder_of, open_address
 
 MOST_LOST_IN_A_ROW = 3  # segments of a finished stream; more, and it is the download that has failed
@@ -48,30 +46,6 @@ class WebInput:
     def is_live(self) -> bool:
         content = self.content
         return content.is_live if isinstance(content, SegmentedStream) else isinstance(content, EndlessResponse)
-
-    @property
-    def renditions(self) -> tuple[Rendition, ...]:
-        """The rung's sound, where that comes in segments of its own."""
-        return self.content.rung.sound if isinstance(self.content, SegmentedStream) else ()
-
-    def sound_stretches(
-        self, rendition: Rendition, stopping: threading.Event
-    ) -> Iterator[tuple[InputContainer, float]]:
-        """A container for each stretch of a rendition, and the seconds that put its timestamps on the pictures' clock.
-
-        Each is closed when the next is asked for. Missing segments leave a gap. A live stream goes on until `stopping`.
-        """
-        assert isinstance(self.content, SegmentedStream)
-        with _explaining(self.source), ExitStack() as cleanup:
-            stream = self.content.sound_stream(rendition)
-            live = cleanup.enter_context(closing(LiveDownloads(stream, stopping))) if stream.is_live else None
-            while not stopping.is_set():
-                for stretch in stretches(iter(live) if live else stream.downloads()):
-                    if isinstance(stretch, Stretch):
-                        with suppress(StreamqaError), stretch.open(self.source) as container:
-                            yield container, stretch.time_shift_seconds
-                if live is None:
-                    return
 
     def open(self, options: dict[str, str] | None = None) -> InputContainer | None:
         """The file or response, or one segment to show what the rest hold. None if a live stream has none to give."""

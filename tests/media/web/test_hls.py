@@ -2,7 +2,6 @@
 
 import base64
 import gzip
-import threading
 from contextlib import closing
 
 import pytest
@@ -10,6 +9,7 @@ from cryptography.hazmat.primitives import ciphers, padding
 
 import streamqa
 from streamqa.errors import StreamqaError
+from streamqa.media.sound.ring import SoundRing
 from streamqa.media.source import parse_source
 from streamqa.media.web_input import WebInput, rung_sources
 from tests.media.web.reading import listing, packets, pictures, refusal
@@ -202,10 +202,10 @@ def test_separate_sound_shares_the_pictures_clock(site, tmp_path, kind):
     ffmpeg("-i", site / "clip.mp4", *sine, tmp_path / "both.mp4")
     dash(tmp_path / "both.mp4", tmp_path, "-hls_playlist", 1)
     with closing(WebInput(parse_source(tmp_path / {"hls": "master.m3u8", "dash": "index.mpd"}[kind]))) as web:
-        (rendition,) = web.renditions
-        stretches = web.sound_stretches(rendition, threading.Event())
-        times = [frame.time + shift for container, shift in stretches for frame in container.decode(audio=0)]
-        first = web.reader(0).read()
+        reader = web.reader(0)
+        reader.sound = ring = SoundRing()
+        first, *_ = iter(reader.read, None)
+    times = [packet.stamp for packet in ring.newest(*ring.streams).packets]
     assert times == sorted(times) and times[-1] - times[0] == pytest.approx(4, abs=0.05)
     start = first.pts * first.format.time_base + first.format.time_shift_seconds
     assert times[0] == pytest.approx(start, abs=0.03)
