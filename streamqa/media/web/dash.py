@@ -54,6 +54,7 @@ class DashTrack:
         self._clock: OriginClock = earlier._clock if earlier else OriginClock(client)
         self._breaks: dict[float, float] = earlier._breaks if earlier else {}  # a break may outlast its first period
         self._epoch: float = earlier._epoch if earlier else 0.0  # a stream that has ended need no longer state it
+        self._anchors: dict[str, Segment] = earlier._anchors if earlier else {}  # the newest of each period's list
 
     def load(self) -> Listing:
         mpd, self._loaded = self._loaded or self._fetch(), None
@@ -74,14 +75,24 @@ class DashTrack:
                 continue
             addressing = Addressing(period, representation)
             own = addressing.segments(self._client, now)
-            segments = _in_period(own, self._epoch, period, breaks, is_last=period is periods[-1]) + segments
+            own = _in_period(own, self._epoch, period, breaks, is_last=period is periods[-1])
+            segments = (self._by_number(own) if own and addressing.is_untimed_list else own) + segments
             newest = newest or addressing
             characters += sum(segment.media.characters for segment in own if segment.media)
             check_count(len(segments), MAX_SEGMENTS, "segments")
             check_characters(characters)
             if now is not None and len(segments) >= LIVE_SEGMENTS:
                 break
+        if segments:
+            self._anchors = {segment.period: segment for segment in segments if mpd.is_live}
         return _listing(mpd, segments, newest, now)
+
+    def _by_number(self, listed: list[Segment]) -> list[Segment]:
+        """A live list's stated start and duration change between reloads, so only a number tells which is which."""
+        if (anchor := self._anchors.get(listed[0].period)) is None:
+            return listed
+        starts = (anchor.place[1] + (segment.number - anchor.number - 1) * segment.seconds for segment in listed)
+        return [replace(it, place=(start, start + it.seconds)) for it, start in zip(listed, starts, strict=True)]
 
     def _fetch(self) -> Mpd:
         with naming("the manifest"):

@@ -65,6 +65,10 @@ class Addressing:
         return self._kind == "SegmentTemplate" and self._timeline is None
 
     @property
+    def is_untimed_list(self) -> bool:
+        return self._kind == "SegmentList" and self._timeline is None
+
+    @property
     def nominal_seconds(self) -> float:
         return self._number("duration", 0) / self._timescale
 
@@ -165,7 +169,9 @@ class Addressing:
         return self._placed(number, media, self._seconds(start), length / self._timescale, header)
 
     def _placed(self, number: int, media: Resource, start: float, seconds: float, header: Resource | None) -> Segment:
-        return Segment(number, media, seconds, (start, start + seconds), header, time_shift_seconds=self._seconds(0))
+        # FFmpeg moves the period's start along with a live list, and states no offset to make up for it.
+        shift = 0.0 if self.is_untimed_list and self._period.end == math.inf and not self._offset else self._seconds(0)
+        return Segment(number, media, seconds, (start, start + seconds), header, time_shift_seconds=shift)
 
     def _header(self) -> Resource | None:
         if template := self._get("initialization"):

@@ -53,14 +53,30 @@ def test_sequence_numbers(origin, windows, expected):
     assert taken(origin, *(window(*each) for each in windows)) == expected
 
 
-def test_a_dash_list_that_slides(origin):
-    def listed(first):
-        names = "".join(f'<SegmentURL media="{number}"/>' for number in range(first, first + 3))
-        inside = f'<SegmentList duration="1" startNumber="{first}">{names}</SegmentList>'
-        video = f'<AdaptationSet mimeType="video/mp4"><Representation>{inside}</Representation></AdaptationSet>'
-        return mpd(f"<Period>{video}</Period>", **LIVE)
+def sliding_list(first, period_start=0, milliseconds=1000):
+    names = "".join(f'<SegmentURL media="{number}"/>' for number in range(first, first + 3))
+    inside = f'<SegmentList timescale="1000" duration="{milliseconds}" startNumber="{first}">{names}</SegmentList>'
+    video = f'<AdaptationSet mimeType="video/mp4"><Representation>{inside}</Representation></AdaptationSet>'
+    return mpd(f'<Period id="0" start="PT{period_start}S">{video}</Period>', **LIVE)
 
-    assert taken(origin, *map(listed, (1, 2, 2, 4))) == ["3*", "4", "", "5 6"]
+
+@pytest.mark.parametrize(
+    "lists",
+    [
+        [(901,), (902,), (902,), (904,)],
+        [(901, 900), (902, 901), (902, 901), (904, 903)],
+        [(901, 900, 998), (902, 901, 1022), (902, 901, 1022), (904, 903, 998)],
+    ],
+    ids=["alone", "with its period", "with the length of its last segment"],
+)
+def test_a_dash_list_that_slides(origin, lists):
+    assert taken(origin, *(sliding_list(*each) for each in lists)) == ["903*", "904", "", "905 906"]
+
+
+def test_a_period_that_slides_does_not_move_the_pictures_against_their_sound(origin):
+    origin.script["list"] = sliding_list(901, 900)
+    with closing(WebInput(parse_source(f"{origin.url}/list"))) as web:
+        assert {segment.time_shift_seconds for segment in web.content.listing.segments} == {0}
 
 
 def test_a_dash_stream_that_ends(origin):
