@@ -158,6 +158,8 @@ class Aligner:
         """While the tracker is lost, try now and then for a lock that it cannot find by itself."""
         output = tracker.output
         lost_seconds = tracker.lost_frames * output.period(item)
+        if not tracker.lost_frames:
+            self._search.start_again()
         if match.is_explained or tracker.is_black(match) or output.time(item) < self._retry_time:
             return None
         # A file is asked at once, so that no frame is lost. A live input has yet to send enough for a probe.

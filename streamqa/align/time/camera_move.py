@@ -5,7 +5,7 @@ Thumbnails cannot tell the two apart, since resampling them errs by more than th
 
 from dataclasses import dataclass, replace
 
-from streamqa.align.compare import ALIKE, FLOOR, cost
+from streamqa.align.compare import ALIKE, FLOOR, cost, distance
 from streamqa.align.space.edges import Edges
 from streamqa.align.space.fitting import Sample, mismatch, refine
 from streamqa.align.space.guesses import guesses
@@ -25,6 +25,7 @@ _ODD_REGION = 0.25  # what a region pays if no bars, shape or size suggest it
 _UNEXPECTED = 0.15
 _DISPLACED = 10.0  # for a whole width or height, so that of equal fits the slightest shift wins
 _TIE = 0.15
+_LEAVES_BARS = 3.0
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class _Candidate:
     view: View  # to the pixel
     cost: float
     displacement: float  # from the nearest usual view; 0 for that view itself
+    whole_cost: float  # of the thumbnail, with any bars that the view leaves unexplained
 
 
 class CameraMove:
@@ -63,7 +65,7 @@ class CameraMove:
             other for other in candidates if other.view.apart(best.view) > rounding and other.cost < best.cost + _TIE
         ]
         moved = self._judge.judge(replace(self._delayed(best.step), view=best.view))
-        return replace(moved, ambiguous=bool(rivals and best.displacement))
+        return replace(moved, ambiguous=bool(rivals and best.displacement) and best.step != expected_step)
 
     def _delayed(self, step: int) -> Lock:
         return replace(self._lock, offset=self._lock.offset + step * self._period)
@@ -117,7 +119,12 @@ class CameraMove:
             edges = Edges(picture, shown)
             if not edges.is_flat and (errors := edges.errors(exact := edges.fitted(view))).size:
                 displacement = min(map(exact.apart, usual))
-                candidates.append(
-                    _Candidate(step, exact, float(errors.mean()) + _ODD_REGION * (displacement > 0), displacement)
+                fit = float(errors.mean()) + _ODD_REGION * (displacement > 0)
+                whole = distance(
+                    exact.grid(frame, self._output.field(item)), *self._reference.grids([due + step]).values()
                 )
-        return candidates if any(candidate.step == 0 for candidate in candidates) else []
+                candidates.append(_Candidate(step, exact, fit, displacement, cost(whole)))
+        if all(candidate.step for candidate in candidates):
+            return []
+        least = min(candidate.whole_cost for candidate in candidates)
+        return [candidate for candidate in candidates if candidate.whole_cost < least + _LEAVES_BARS]

@@ -26,6 +26,7 @@ from streamqa.align.time.tracker import Tracker
 
 _AT_ONCE_CONTRAST = 1.5  # times a convincing one, as it rests on half a probe
 _LOOK_BACK_AFTER_SECONDS = 2.0  # of a run that starts part-way, before the reference is read from further back
+_LIMIT_SLACK_SECONDS = 0.1
 _SAME_LENGTH_SECONDS = 2.0
 _FAR_PROBE_SECONDS = 2.5  # between probes of an output that matches nothing near its start
 _LEAST_MOTION = 1.0  # squared levels over a probe, for it to tell a place
@@ -41,6 +42,7 @@ class FileSearch(Search):
     def __init__(self, reference: Track, output: Track, max_delay: float | None) -> None:
         super().__init__(reference, output, max_delay)
         self._reach = USUAL_DELAY_SECONDS if max_delay is None else max_delay
+        self._limit = math.inf if max_delay is None else max_delay + _LIMIT_SLACK_SECONDS
         self._opening = range(0)  # the output's first frames
         self._start_time = 0.0
         self._searched_seconds = 0.0
@@ -67,13 +69,7 @@ class FileSearch(Search):
             first = min(output.at(probe_time), output.end - 1)
             output.reach(first + PROBE_FRAMES - 1)
             frames = range(max(min(first, output.end - PROBE_FRAMES), frame), min(first + PROBE_FRAMES, output.end))
-            lock = self._seek(
-                frames,
-                True,
-                tracker.offset,
-                self._reach + 0.1 if self._max_delay is not None else math.inf,
-                tracker.view,
-            )
+            lock = self._seek(frames, True, tracker.offset, self._limit, tracker.view)
             lock = lock and replace(lock, scans=tracker.lock.scans)
             if lock and lock.contrast >= 1:
                 if sees_alike(lock, tracker) or probe_time > time:
@@ -115,8 +111,8 @@ class FileSearch(Search):
             reference.end > ends[0]
         )
         for in_output, frames in probes:
-            lock = self._seek(frames, in_output, 0.0, self._reach + 0.1)
-            if lock and lock.contrast >= 1 and not self._may_lie_elsewhere(lock) and not _may_be_a_pan(lock):
+            lock = self._seek(frames, in_output, 0.0, self._limit)
+            if lock and lock.contrast >= 1 and not self._may_lie_elsewhere(lock) and not self._may_be_a_pan(lock):
                 if (lock := self._proven(lock, 0.0)).contrast >= 1:
                     return Start(lock, self._opening.start)
                 self._best = lock
@@ -232,6 +228,13 @@ class FileSearch(Search):
         """What looks like an overlay may be all that differs between two moments of one scene."""
         return lock.has_overlay and (self._room() or abs(lock.offset) > _SAME_LENGTH_SECONDS)
 
+    def _may_be_a_pan(self, lock: Lock) -> bool:
+        """In a pan, the picture shifted fits as well as the true frame, which may not have been read yet.
+
+        And the bars of a picture that truly is shifted pass for an overlay on another frame.
+        """
+        return _is_shift(lock.view) or (lock.has_overlay and self._best is not None and _is_shift(self._best.view))
+
     def _matches_throughout(self, lock: Lock) -> bool:
         """Whether a lock on a still picture also fits the newest frames. A lead-in of black or bars does not."""
         judged = self.finder.judge.judge(replace(lock, frames=self._busiest_frames()))
@@ -251,7 +254,5 @@ class FileSearch(Search):
         return [(reference.frame(due), frame) for frame in chosen if reference.holds(due := reference.at(frame.time))]
 
 
-def _may_be_a_pan(lock: Lock) -> bool:
-    """In a pan, the picture shifted fits as well as the true frame, which may not have been read yet."""
-    spans = lock.view.across, lock.view.down
-    return lock.view is not SAME and all(abs(end - start - 1) < _SHIFT_ONLY for start, end in spans)
+def _is_shift(view: View) -> bool:
+    return view is not SAME and all(abs(end - start - 1) < _SHIFT_ONLY for start, end in (view.across, view.down))

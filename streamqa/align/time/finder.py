@@ -23,12 +23,14 @@ WORTH_JUDGING = -0.1  # it keeps a search among unrelated footage cheap
 _UNUSUAL = 0.3  # for another view or speed
 _AS_GOOD = 0.5
 _MOST_JUDGED = 3
+_BEYOND_SECONDS = 4.0  # past the reach; or a true place just outside it would lose to a wrong one just inside
 _OTHER_SPEED = 0.1  # rates that differ by less are told apart by the path
 # Of `fitting.mismatch`.
 _CLEAN = 0.5  # no other view is worth looking for
 _POOR = 6.0  # not even a refined guess fits, so the picture is searched for
 _VIEW_LEAVES = 0.75  # the most that a view may leave of the whole picture's, to be proposed
 _PLAIN_VIEW_LEAVES = 0.3  # and to be believed where full-size pictures cannot be asked
+_RESAMPLING = 2.0  # in units of `compare.cost`: what seeing thumbnails through a view adds to their error
 _CLOSE_LIKENESS = 0.85  # no view within a cell of the true one is less alike
 _MOVES_ENOUGH = 0.5  # of `Lock.far_contrast`, for another scan to be tried at another delay
 
@@ -68,7 +70,9 @@ class LockFinder:
         if lock is None:
             return None
         usual = self.judge.judge(replace(lock, offset=expected, speed=1.0))
-        return usual if usual.rivals(lock) else lock
+        if usual.rivals(lock):
+            return usual
+        return lock if lock.speed != 1 or abs(lock.offset - expected) <= reach_seconds else None
 
     def assume(self, frames: range, offset: float) -> Lock:
         """The lock at a given delay."""
@@ -141,7 +145,9 @@ class LockFinder:
                 totals, offsets = diagonals(costs, probe, times, speed, in_output)
                 # Of equal places, as in a loop, the nearest to the expected one.
                 totals += _UNUSUAL * ((view is not SAME) + (speed != 1)) + 1e-3 * np.log1p(np.abs(offsets - expected))
-                totals[np.abs(offsets - expected) > (reach_seconds if speed == 1 else np.inf)] = np.inf
+                totals[np.abs(offsets - expected) > (reach_seconds + _BEYOND_SECONDS if speed == 1 else np.inf)] = (
+                    np.inf
+                )
                 for _ in range(_MOST_JUDGED):
                     best = int(np.argmin(totals))
                     found.append((float(totals[best]), float(offsets[best]), speed, view))
@@ -158,6 +164,11 @@ class LockFinder:
         fitted = (
             self.fit_view(first, move=True) if thorough or first.contrast >= 1 else self.judge.with_overlay(first, True)
         )
+        whole = min(locks, key=lambda lock: lock.cost)
+        if fitted.has_overlay and whole.view is not SAME and whole.offset != fitted.offset:
+            # In a pan, the bars of a shifted picture pass for an overlay at another delay.
+            moved = self.fit_view(whole, move=True)
+            fitted = moved if cost(moved.whole_error) < cost(fitted.robust_error) + _RESAMPLING else fitted
         if fitted is not first:  # the other places deserve the same chance
             others = [lock for lock in locks if lock is not first]
             locks += [

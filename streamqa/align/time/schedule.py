@@ -63,7 +63,18 @@ def next_due(reference: Timeline, last: Due, timing: Timing, started: bool) -> l
             off_centre = not earliest + timing.jitter <= (low + high) / 2 < latest - timing.jitter
             rarity = _RARE_CADENCE * math.log((high - low) / (bounds[1] - bounds[0]))
             due.append(Due(item, *bounds, min(rarity + _OFF_CENTRE * off_centre * bool(timing.jitter), 1)))
+    if not due and started and _rounds_past_the_end(reference, last, timing):
+        return [last._replace(toll=0.0)]
     return due if len(due) != 1 or not started else [due[0]._replace(toll=0.0)]
+
+
+def _rounds_past_the_end(reference: Timeline, last: Due, timing: Timing) -> bool:
+    """A rate converter may show the last picture once more."""
+    return (
+        last.item == reference.end - 1
+        and not math.isclose(reference.period(last.item), timing.period, rel_tol=SAME_RATE)
+        and timing.time + last.low < reference.until(last.item) + timing.period / 2
+    )
 
 
 def _loosely_due(reference: Timeline, last: Due, timing: Timing) -> list[Due]:

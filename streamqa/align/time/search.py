@@ -14,6 +14,7 @@ PROBE_SECONDS = 0.6  # between tries
 MARGIN_SECONDS = 4.0  # beyond the longest delay, for the two inputs to overlap
 CREDIBLE_CONTRAST = 0.3  # as a share of a convincing one
 _STILL_SHARE = 0.5  # of the coding noise: a probe that moves less is not worth a try
+_NO_MOTION = 0.05  # squared levels, as in bars or a slate
 _THOROUGH_EVERY = 8  # tries, after the first few
 _BEATS_THE_TIMESTAMPS = 0.5  # in units of `compare.cost`, for a lock with less contrast than that
 
@@ -39,15 +40,23 @@ class Search:
         self, frames: range, in_output: bool, expected: float, reach: float, view: View | None = None
     ) -> Lock | None:
         track = self._output if in_output else self._reference
-        if self._best and view is None and motion(track, frames) < _STILL_SHARE * self._best.robust_error:
+        moved = motion(track, frames)
+        if view is not None and moved < _NO_MOTION:  # a tracker needs a convincing lock, which a still never gives
+            return None
+        if self._best and view is None and moved < _STILL_SHARE * self._best.robust_error:
             return None
         self._tries += in_output
-        thorough = view is not None or self._tries.bit_count() == 1 or self._tries % _THOROUGH_EVERY == 0
+        is_turn = self._tries.bit_count() == 1 or self._tries % _THOROUGH_EVERY == 0
+        thorough = is_turn and (moved >= _NO_MOTION or self._tries == 1)
         view = view or (self._best.view if self._best else SAME)
         lock = self.finder.seek(frames, in_output, expected, reach, view, thorough)
         if lock and lock.likeness >= ALIKE and (self._best is None or is_better(lock, self._best)):
             self._best = lock
         return lock
+
+    def start_again(self) -> None:
+        """The tracker has its lock, so the first tries after it is lost are thorough ones."""
+        self._tries = 0
 
     def _proven(self, lock: Lock, expected: float | None, standing: View = SAME) -> Lock:
         lock = CameraMove(self.finder.judge, self.finder.choose_scans(lock)).best_lock(expected)

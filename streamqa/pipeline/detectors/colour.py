@@ -6,30 +6,31 @@ import numpy as np
 
 from streamqa.align.events import Event, Place, Spell
 from streamqa.kernels.thumbnails import field_means
-from streamqa.metrics.colour import to_yiq
-from streamqa.metrics.planes import Planes
+from streamqa.metrics.colour import to_coded
+from streamqa.metrics.planes import Matrix, Planes
 
 RIGHT, COLOURLESS = "", "colourless"  # verdicts that are no fault; the second says nothing either way
 _SHAPE = (6, 10)  # cells so large that blur and coding noise leave their means alone
 _SAMPLED_ROWS = 48
+_NEUTRAL = 128 + 128j
 # Tuned on the tuning clips of benchmarks/pairing.py, down to x264 CRF 46.
 _LEAST_COLOUR = 4.0  # levels of 255 in Cb and Cr, for a cell to count
 _LEAST_CELLS = 8
 _CODING_NOISE = 0.3  # of a cell's colour, in the typical cell
 _LOST_SATURATION = 0.25
 _LEAST_TURN_DEGREES = 25.0  # a wrong matrix turns some hues by up to 15°
+_LEAST_CHANGE = 4.0  # levels; filters that round down move every colour by up to 2
 _LEAST_FRAMES = 3
 _APART_SECONDS = 0.5
-_FROM_I, _FROM_Q = -0.624 + 0.682j, 0.961 + 0.443j  # to Cb + jCr
 
 
 def judge_colour(reference: Planes, output: Planes) -> str:
     """What is wrong with one pair's colour, in words."""
-    before = _colours(reference)
+    before = _colours(reference, reference.matrix)
     coloured = np.abs(before) > _LEAST_COLOUR
     if np.count_nonzero(coloured) < _LEAST_CELLS:
         return COLOURLESS
-    before, after = before[coloured], _colours(output)[coloured]
+    before, after = before[coloured], _colours(output, reference.matrix)[coloured]
     ratios = after / before
     if _middle(np.abs(ratios - 1)) < _CODING_NOISE:
         return RIGHT
@@ -40,6 +41,8 @@ def judge_colour(reference: Planes, output: Planes) -> str:
     as_swapped = _middle(np.abs(after / saturation - 1j * before.conj()) / np.abs(before))
     if abs(math.degrees(turn)) < _LEAST_TURN_DEGREES and as_turned < 2 * as_swapped:
         return RIGHT
+    if _middle(np.abs(after - saturation * before)) < _LEAST_CHANGE:
+        return COLOURLESS
     if as_swapped < min(as_turned + _CODING_NOISE / 3, 1.5 * _CODING_NOISE):
         return "colours are swapped, as when U and V or red and blue change places"
     return (
@@ -47,12 +50,13 @@ def judge_colour(reference: Planes, output: Planes) -> str:
     )
 
 
-def _colours(picture: Planes) -> np.ndarray:
+def _colours(picture: Planes, matrix: Matrix) -> np.ndarray:
     """Cb + jCr for each cell."""
     if picture.model == "grey":
         return np.zeros(math.prod(_SHAPE), complex)
-    _, in_phase, quadrature = to_yiq(picture)
-    *weights, colours = _FROM_I * in_phase + _FROM_Q * quadrature
+    _, blue, red = to_coded(picture, ("ycbcr", 8, True, matrix))
+    *weights, colours = blue + 1j * red
+    colours -= _NEUTRAL
     for weight, plane in zip(weights, picture.planes, strict=True):
         if abs(weight) > 1e-6:
             colours = colours + weight * field_means(plane[:: max(len(plane) // _SAMPLED_ROWS, 1)], _SHAPE)[0].ravel()
