@@ -101,12 +101,11 @@ class Matcher:
 
     def _examine(self, grid: Grid, items: set[int]) -> Match:
         match = self._compare(grid, items)
-        if match.best is None:
-            return match
-        around = {match.best + side * step for side in (-1, 1) for step in range(1, _SHARP_REACH + 1)}
+        around = set() if match.best is None else set(range(match.best - _SHARP_REACH, match.best + _SHARP_REACH + 1))
         if any(map(self._reference.holds, around - items)):  # or a rival path far away could never stand out
             match = self._compare(grid, items | around)
-            assert match.best is not None
+        if match.best is None:
+            return match
         held = list(match.robust)
         match.residuals = Residuals(grid, held, self.expected(match, held), self._noise.robust)
         if (left := match.residuals.left_by_a_blend(match.best)) < _BLEND_LEAVES:
