@@ -22,6 +22,7 @@ _SHARP_RISE, _SHARP_RISE_FAR_ABOVE = 2.0, 5.0  # times the best error
 _FAR_ABOVE_NOISE = (10.0, 5.0)  # times the usual error, and squared levels on top
 _BLEND_LEAVES = 0.55  # of the error; a starved encoder's smear leaves more
 _ALIEN_ERROR = 20.0  # squared levels; under this, pictures without a common edge are merely flat
+_CUT_AWAY = 20.0  # times the best error
 _FAR_MUST_LEAVE = 0.5  # of the error near by
 _WORTH_READING_AHEAD = (4.0, 2.0)  # times the usual error, and squared levels on top
 
@@ -45,6 +46,11 @@ class Match:
     @property
     def is_explained(self) -> bool:
         return self.best is not None and (not self.exceeds_noise or self.is_sharp)
+
+    def settles(self, due: int) -> bool:
+        """Where the reference has cut away, a poor match before the cut may be the programme going on elsewhere."""
+        has_cut_away = self.exceeds_noise and self.robust.get(due, 0) > _CUT_AWAY * self.least_robust
+        return self.is_explained and not has_cut_away
 
 
 class Matcher:
@@ -70,7 +76,7 @@ class Matcher:
         track, match = self._reference.track, self._search(match, due)
         # Reading far ahead means decoding that stretch twice, so it takes more than a harder scene to start it.
         limit = _WORTH_READING_AHEAD[0] * self._noise.plain + _WORTH_READING_AHEAD[1]
-        while match.least_plain > limit and not match.is_explained:
+        while match.least_plain > limit and not match.settles(due):
             end = track.end
             track.extend_to(min(track.frames[-1].time + _SEARCH_STRIDE_SECONDS, horizon))
             if track.end == end:
@@ -144,5 +150,5 @@ class Matcher:
         if far <= match.robust.keys():
             return match
         wider = self._examine(match.grid, far | set(match.robust))
-        better = wider.least_plain < _FAR_MUST_LEAVE * match.least_plain or wider.is_sharp
+        better = wider.least_plain < _FAR_MUST_LEAVE * match.least_plain or (wider.is_sharp and not match.is_sharp)
         return wider if better and wider.is_explained else match

@@ -24,6 +24,7 @@ _FARTHER = 0.1 * PENALTY  # for each factor e in the length of a jump
 _OFF_SCHEDULE = 1.4 * PENALTY  # one frame out of its place, with no change of delay
 _OFF_AGAIN = 0.35 * PENALTY  # the same, where the stream is known to do that
 _DEPOSED_BEAM = 2.5 * PENALTY  # a former leader stays in reach for as long as a detour and its way back would cost
+_HOLD_SLACK = 0.15 * PENALTY  # a freeze in slow motion takes some frames to gain anything
 _TIE = 0.4 * PENALTY
 _OFF_SCHEDULE_ITEMS = 3
 _OFF_MEMORY_FRAMES = 6
@@ -243,6 +244,7 @@ class Path:
         beam, branch = step.beam, step.branch
         if penalty:
             beam = max(penalty + step.cost, PENALTY) if step.kind is Kind.SHOW else max(penalty, step.beam) + HANDICAP
+            beam += _HOLD_SLACK * (kind is Kind.HOLD)
             beam, branch = min(beam, 2 * _DEPOSED_BEAM), next(self._branches)
         return Step(kind, shown, due, step.cost + cost + penalty, beam, branch, step.on_schedule + 1, step)
 

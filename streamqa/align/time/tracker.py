@@ -3,13 +3,14 @@
 from collections import deque
 from dataclasses import dataclass
 
-from streamqa.align.compare import ALIKE
+from streamqa.align.compare import ALIKE, Grid, fit
 from streamqa.align.fingerprint import is_black
 from streamqa.align.space.overlay import Overlay
+from streamqa.align.space.response import Response
 from streamqa.align.space.view import SAME, View
 from streamqa.align.time.confidence import Confidence
 from streamqa.align.time.evidence import Assessor
-from streamqa.align.time.lock import Lock
+from streamqa.align.time.lock import Lock, LockJudge
 from streamqa.align.time.matching import AHEAD_FRAMES, Match, Matcher
 from streamqa.align.time.noise import Noise
 from streamqa.align.time.padding import padded_items
@@ -18,6 +19,8 @@ from streamqa.align.time.schedule import Timing, goes_one_for_one
 from streamqa.align.time.timeline import Timeline, Track
 
 _LEARNING_RATE, _LEARNING_RATE_WHEN_LOST = 0.15, 0.03  # of the noise, a frame
+_LEARNING_RATE_AT_THE_LOCK = 0.4
+_RESPONSE_EVERY_FRAMES = 12
 _OUTLIER_SHARE = (1.5, 0.5)  # a plain error over this times the robust one, plus squared levels, may be an overlay
 _OVERLAY_EVERY_FRAMES = 4  # once it is masked
 _LOOSE_SECONDS = 3.0  # for which a blend, a copy in the reference or a frame that it lacks is remembered
@@ -57,7 +60,9 @@ class Tracker:
         self.confidence = Confidence(lock, confirmed)
         self.noise = Noise(lock.robust_error, lock.error, measured=True) if lock.likeness >= ALIKE else Noise()
         self.lost_frames = 0  # in a row that nothing in the reference explains
-        self._overlay = overlay
+        self._overlay, self._response = overlay, Response()
+        if self.noise.measured:
+            self._learn_from_the_lock(LockJudge(reference, output))
         self._matcher, self._assessor = Matcher(self.reference, self.noise), Assessor(self.reference, self.noise)
         self._path = Path(self.reference, lock.offset, lock.speed * self.output.period(self.output.first))
         self._pending: deque[Observation] = deque()
@@ -94,9 +99,9 @@ class Tracker:
         jitter = self.lock.speed * frame.jitter + reference.track.frames[-1].jitter
         self._timing = Timing(time, period if self._time is None else time - self._time, period, jitter)
         self._due, wanted = self._path.expect(self._timing)
-        seen = self._overlay.without(self.view.grid(frame, self.output.field(item)))
+        seen = self._response.undone(self._overlay.without(self._grid(item)))
         match = self._matcher.near(seen, self._due, wanted, self.confidence.confirmed and leader.kind is Kind.SHOW)
-        if match.is_explained or self.is_black(match) or self.is_damaged(item):
+        if match.settles(self._due) or self.is_black(match) or self.is_damaged(item):
             return match
         if (
             self.output.track.supply.live
@@ -151,6 +156,21 @@ class Tracker:
             self.reference.holds(self._due) and self.reference.frame(self._due).damaged
         )
 
+    def _grid(self, item: int) -> Grid:
+        return self.view.grid(self.output.frame(item), self.output.field(item))
+
+    def _learn_from_the_lock(self, judge: LockJudge) -> None:
+        pairs = [
+            (self._overlay.without(self.view.grid(frame, field)), expected)
+            for expected, frame, field in judge.samples(self.lock)
+        ]
+        for seen, expected in pairs:
+            self._response.learn(seen, expected, self.noise.robust)
+        if not self._response.is_flat:
+            for seen, expected in pairs:
+                found = fit(self._response.undone(seen), [expected], self.noise.robust)
+                self.noise.learn(found.robust[0], found.plain[0], _LEARNING_RATE_AT_THE_LOCK)
+
     def _shows_a_loose_cadence(self, match: Match) -> bool:
         if match.residuals is None or goes_one_for_one(self.reference, self.leader.due.item, self._timing):
             return False
@@ -164,11 +184,14 @@ class Tracker:
             return
         has_outliers = match.least_plain > _OUTLIER_SHARE[0] * match.least_robust + _OUTLIER_SHARE[1]
         if has_outliers or (self._overlay.mask is not None and item % _OVERLAY_EVERY_FRAMES == 0):
-            whole = self.view.grid(self.output.frame(item), self.output.field(item))
+            whole = self._response.undone(self._grid(item))
             expected = self._matcher.expected(match, [shown - 1, shown, shown + 1])
             self._overlay.learn(whole, expected, 1 if has_outliers else _OVERLAY_EVERY_FRAMES)
         if leader.kind is Kind.HOLD:
             return
+        if item % _RESPONSE_EVERY_FRAMES == 0 and shown == match.best and not (match.blended or self.lost_frames):
+            for expected in self.reference.grids([shown]).values():
+                self._response.learn(self._overlay.without(self._grid(item)), expected, self.noise.robust)
         robust = match.least_robust if match.blended else min(match.robust[shown], 2 * match.least_robust)
         self.noise.learn(robust, match.least_plain, _LEARNING_RATE_WHEN_LOST if self.lost_frames else _LEARNING_RATE)
         if not self.lost_frames:
