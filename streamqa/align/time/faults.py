@@ -19,6 +19,7 @@ _LONG_FRAME_PERIODS = 1.25
 _SURE_FRAMES = 3  # of black or foreign pictures, before the event is announced
 _JUDDER_APART_SECONDS = 1.0  # closer pictures out of order are one event
 _VISIBLE_CHANGE = 0.1  # squared levels above the coding noise
+_HELD_NOISE = 0.4  # of that noise: the path has weighed the pictures already, so only a still scene is left out
 _LOOSE_PERIODS = 2.5  # by which converters misplace the frames of a variable-rate reference
 
 
@@ -98,7 +99,9 @@ class FaultFinder:
         if overdue < 0 and not self._gap:
             return []
         due = reference.grid(max(step.due.item, shown.item + 1))
-        visible = due is not None and change(shown.grid, due) > seen.noise + _VISIBLE_CHANGE and shown.confirmed
+        visible = (
+            due is not None and change(shown.grid, due) > _HELD_NOISE * seen.noise + _VISIBLE_CHANGE and shown.confirmed
+        )
         slack = _slack(reference, step.due.item, period) or (seen.loose and max(period, shown.onset.reference_period))
         if not slack and (reference.follows_a_gap(step.due.item) or self._cadence.corrects_drift(-period, period)):
             slack = period  # converters fill a gap a frame short, and then settle

@@ -22,6 +22,7 @@ _SHARP_RISE, _SHARP_RISE_FAR_ABOVE = 2.0, 5.0  # times the best error
 _FAR_ABOVE_NOISE = (10.0, 5.0)  # times the usual error, and squared levels on top
 _BLEND_LEAVES = 0.55  # of the error; a starved encoder's smear leaves more
 _ALIEN_ERROR = 20.0  # squared levels; under this, pictures without a common edge are merely flat
+_USUAL_NOISE = 2.0  # times the usual error
 _CUT_AWAY = 20.0  # times the best error
 _FAR_MUST_LEAVE = 0.5  # of the error near by
 _WORTH_READING_AHEAD = (4.0, 2.0)  # times the usual error, and squared levels on top
@@ -47,11 +48,6 @@ class Match:
     def is_explained(self) -> bool:
         return self.best is not None and (not self.exceeds_noise or self.is_sharp)
 
-    def settles(self, due: int) -> bool:
-        """Where the reference has cut away, a poor match before the cut may be the programme going on elsewhere."""
-        has_cut_away = self.exceeds_noise and self.robust.get(due, 0) > _CUT_AWAY * self.least_robust
-        return self.is_explained and not has_cut_away
-
 
 class Matcher:
     def __init__(self, reference: Timeline, noise: Noise) -> None:
@@ -71,12 +67,19 @@ class Matcher:
         near = max(min(due, reference.end - 1), reference.first)
         return self._examine(seen, wanted | set(range(near - behind, near + ahead + 1)))
 
+    def settles(self, match: Match, due: int) -> bool:
+        """Where the reference has cut away, a fair match before the cut may be the programme going on elsewhere."""
+        has_cut_away = match.robust.get(due, 0) > _CUT_AWAY * (match.least_robust + FLOOR)
+        is_usual = match.least_plain < _USUAL_NOISE * self._noise.plain + FLOOR
+        is_far = match.best is not None and match.best > due
+        return match.is_explained and (is_usual or is_far or not has_cut_away)
+
     def far(self, match: Match, due: int, horizon: float) -> Match:
         """For a frame that nothing near by explains: all that is held, and then the reference up to `horizon`."""
         track, match = self._reference.track, self._search(match, due)
         # Reading far ahead means decoding that stretch twice, so it takes more than a harder scene to start it.
         limit = _WORTH_READING_AHEAD[0] * self._noise.plain + _WORTH_READING_AHEAD[1]
-        while match.least_plain > limit and not match.settles(due):
+        while not self.settles(match, due) and (match.least_plain > limit or match.is_explained):
             end = track.end
             track.extend_to(min(track.frames[-1].time + _SEARCH_STRIDE_SECONDS, horizon))
             if track.end == end:

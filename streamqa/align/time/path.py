@@ -55,6 +55,7 @@ class Step:
     before: "Step | None" = None
     outside: bool = False  # the reference has no picture for this moment
     tied: bool = False  # it had to be decided while another path was about as good
+    other_phases: tuple[int, ...] = ()  # what the same delay shows here, on cadences that were still open then
 
 
 @dataclass(frozen=True, slots=True)
@@ -138,10 +139,13 @@ class Path:
         rivals = [
             end for end, last in zip(ends, self.steps, strict=True) if last.branch != leader.branch and last.cost < _TIE
         ]
+        phases = [end for end, last in zip(ends, self.steps, strict=True) if last.branch == leader.branch]
         step: Step | None = ends[0]
         while step is not None and len(decided) < self._undecided - open_frames:
             step.tied = any(rival.shown != step.shown for rival in rivals)
+            step.other_phases = tuple(other.shown for other in phases if other.shown is not None)
             decided.append(step)
+            phases = [other.before for other in phases if other.before]
             step, rivals = step.before, [rival.before for rival in rivals if rival.before]
         self._undecided = open_frames
         if decided:

@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 
-from streamqa.align.compare import ALIKE, Grid, fit
+from streamqa.align.compare import ALIKE, Grid, cost, fit
 from streamqa.align.fingerprint import is_black
 from streamqa.align.space.overlay import Overlay
 from streamqa.align.space.response import Response
@@ -26,6 +26,8 @@ _OVERLAY_EVERY_FRAMES = 4  # once it is masked
 _LOOSE_SECONDS = 3.0  # for which a blend, a copy in the reference or a frame that it lacks is remembered
 _LIVE_SEARCH_EVERY_FRAMES = 4  # when long lost; a search on each frame would starve the other outputs
 _OUTVOTED = 0.6  # in units of `compare.cost`: another item fits so much better, though too briefly for an event
+_HELD_OR_UNCODED = 0.75  # the same, before allowing for what an encoder leaves uncoded
+_OTHER_PHASE_FITS = 0.05
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +38,7 @@ class Observation:
     timing: Timing
     view: View
     evidence: Evidence
+    errors: dict[int, float]  # by reference item
     noise: float
     confirmed: bool  # false while nothing that moves has confirmed the lock
     loose: bool  # the stream does not keep a strict cadence
@@ -49,7 +52,13 @@ class Observation:
         if step.kind is not Kind.SHOW or step.shown not in self.evidence.showing:
             return True
         outvoted = self.evidence.showing[step.shown] - min(self.evidence.showing.values()) > _OUTVOTED
-        return not outvoted and step.branch != self.doubtful_branch
+        if outvoted or step.branch == self.doubtful_branch:
+            return False
+        if self.blended or step.shown not in self.errors:
+            return True
+        own = cost(self.errors[step.shown])
+        by_cadence = min((cost(self.errors[item]) for item in step.other_phases if item in self.errors), default=own)
+        return own - by_cadence < _OTHER_PHASE_FITS and own - cost(min(self.errors.values())) < _HELD_OR_UNCODED
 
 
 class Tracker:
@@ -101,7 +110,7 @@ class Tracker:
         self._due, wanted = self._path.expect(self._timing)
         seen = self._response.undone(self._overlay.without(self._grid(item)))
         match = self._matcher.near(seen, self._due, wanted, self.confidence.confirmed and leader.kind is Kind.SHOW)
-        if match.settles(self._due) or self.is_black(match) or self.is_damaged(item):
+        if self._matcher.settles(match, self._due) or self.is_black(match) or self.is_damaged(item):
             return match
         if (
             self.output.track.supply.live
@@ -134,6 +143,7 @@ class Tracker:
                 timing,
                 self.view,
                 evidence,
+                match.robust,
                 self.noise.robust,
                 self.confidence.confirmed,
                 loose,
