@@ -16,7 +16,7 @@ from streamqa.align.space.view import SAME, View
 from streamqa.align.time.lock import PROBE_FRAMES, REACH_FRAMES, Lock, LockJudge
 from streamqa.align.time.scans import scan_choices
 from streamqa.align.time.sketches import diagonals, sketch_costs
-from streamqa.align.time.timeline import Scan, Timeline, Track
+from streamqa.align.time.timeline import Timeline, Track
 
 # Costs of sketches. Tuned, like all below, on the tuning clips of benchmarks/pairing.py.
 WORTH_JUDGING = -0.1  # it keeps a search among unrelated footage cheap
@@ -113,7 +113,7 @@ class LockFinder:
         if view is lock.view:
             return lock
         moves = move and not view.is_near(lock.view) and lock.contrast >= 1
-        judged = self.judge.judge(replace(lock, view=view, overlay=Overlay()), moves)
+        judged = self._judge_again(replace(lock, view=view, overlay=Overlay()), moves)
         return self.judge.with_overlay(judged, moves)
 
     def edges(self, lock: Lock) -> Iterator[Edges]:
@@ -192,15 +192,15 @@ class LockFinder:
         shown, frames = self._frames(lock)
         move = lock.far_contrast > _MOVES_ENOUGH
         judged = [
-            (lock if scans == lock.scans else self._with_scans(lock, scans, move), doubt)
+            (lock if scans == lock.scans else self._judge_again(replace(lock, scans=scans), move), doubt)
             for scans, doubt in scan_choices(shown[0], frames[0])
         ]
         return min(judged, key=lambda choice: cost(choice[0].robust_error) + choice[1])[0]
 
-    def _with_scans(self, lock: Lock, scans: tuple[Scan, Scan], move: bool) -> Lock:
+    def _judge_again(self, lock: Lock, move: bool) -> Lock:
         """Files that start together go on doing so, unless another delay is clearly better."""
-        moved = self.judge.judge(replace(lock, scans=scans), move)
+        moved = self.judge.judge(lock, move)
         if lock.offset != 0 or moved.offset == 0:
             return moved
-        unmoved = self.judge.judge(replace(lock, scans=scans))
+        unmoved = self.judge.judge(lock)
         return unmoved if unmoved.rivals(moved) else moved

@@ -17,6 +17,7 @@ REACH_FRAMES = 12  # either side of a delay, over which its contrast is measured
 _NEAR_SECONDS = 0.12
 _SAMPLES = 4
 _TELLING_PAIRS = 6  # fewer can stand out by chance, as where a probe barely overlaps the reference
+_TELLING_PAIRS_FOR_A_SPEED = 14
 _LAGGING = 0.3  # the rise of the error to the next frame, as a share of that to the one before
 # In units of `compare.cost`. Wrong places in the tuning clips of benchmarks/pairing.py stay well under both.
 _CONVINCING_NEAR, _CONVINCING_FAR = 0.7, 2.0
@@ -150,7 +151,7 @@ class LockJudge:
         apart = moves_apart([seen[row] for row in shown], list(shown.values()), plain)
         near = min(max(round(_NEAR_SECONDS / reference.period(due)), 3), reach)
         sides = np.nan_to_num(np.pad(rises, 1)[[centre, centre + 2]] * len(rows), nan=math.inf)
-        weight = min(len(rows) / _TELLING_PAIRS, 1)
+        weight = min(len(rows) / (_TELLING_PAIRS if lock.speed == 1 else _TELLING_PAIRS_FOR_A_SPEED), 1) ** 2
         return replace(
             lock,
             offset=lock.offset + reference.time(due + centre - reach) - reference.time(due),
