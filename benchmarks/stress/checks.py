@@ -1,7 +1,6 @@
-"""What must hold at every moment of the soak, and at its end."""
+"""What must hold at every moment of the run, and at its end."""
 
 import json
-import statistics
 import time
 from collections import defaultdict
 from contextlib import suppress
@@ -9,7 +8,8 @@ from urllib.error import HTTPError
 
 import psutil
 
-from benchmarks.soak_faults import LOOP_SECONDS, PICTURE_FAULTS, RETENTION_MEGABYTES, SCRIPTED_DELAY, WINDOW
+from benchmarks.stress.faults import LOOP_SECONDS, PICTURE_FAULTS, RETENTION_MEGABYTES, SCRIPTED_DELAY, WINDOW
+from benchmarks.usage import Usage
 from tests.daemon.running import Samples
 
 PATIENCE_SECONDS = 15  # wider than the targets, so that a busy machine fails nothing; the table has the real times
@@ -26,8 +26,8 @@ class Watch:
         self.scrapes, self.slowest_scrape = 0, 0.0
         self._start = self._scraped = time.monotonic()
         children = plant.daemon.children()
-        self._processes = {"supervisor": self.supervisor, **{name: children[name] for name in UNDISTURBED}}
-        self._usage = defaultdict(list)
+        processes = {"supervisor": self.supervisor, **{name: children[name] for name in UNDISTURBED}}
+        self._usage = [Usage(name, process) for name, process in processes.items()]
         self._last_scored = {}
         self._broken = set()
         self._sightings = defaultdict(list)  # by kind and loop: seconds into the fault at which it was active
@@ -99,9 +99,8 @@ class Watch:
         return timings
 
     def _note_usage(self):
-        for name, process in self._processes.items():
-            with suppress(psutil.NoSuchProcess):
-                self._usage[name].append((process.memory_info().rss / 1e6, process.num_threads(), process.num_fds()))
+        for usage in self._usage:
+            usage.note()
 
     def browse(self):
         """Do as an open status page does."""
@@ -128,20 +127,8 @@ class Watch:
                 yield f"a {kind} stayed active"
 
     def _check_usage(self):
-        """The second quarter of the run against the last. A leak lifts the floor; faults only add peaks."""
-        settled = self._scraped - self._start >= MEMORY_SETTLES_SECONDS
-        for name, usage in self._usage.items():
-            quarter = max(len(usage) // 4, 1)
-            early, late = (list(zip(*part, strict=True)) for part in (usage[quarter : 2 * quarter], usage[-quarter:]))
-            memory = statistics.median(early[0]), statistics.median(late[0])
-            threads, descriptors = ((min(early[column]), min(late[column])) for column in (1, 2))
-            print(f"{name}: {memory[0]:.0f} to {memory[1]:.0f} MB, threads {threads}, descriptors {descriptors}")
-            if not self._processes[name].is_running():
-                yield f"the process of {name} did not last"
-            if threads[1] > threads[0] + 4 or descriptors[1] > descriptors[0] + 4:
-                yield f"{name} gains threads or descriptors"
-            if settled and memory[1] > 1.05 * memory[0] + 3:
-                yield f"{name} gains memory"
+        for usage in self._usage:
+            yield from usage.failures(self._scraped - self._start >= MEMORY_SETTLES_SECONDS)
 
     def _check_storage(self):
         megabytes = 0.0

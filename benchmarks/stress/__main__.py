@@ -1,6 +1,6 @@
 """The real daemon on real sockets, under faults, for as long as you like. Exits 1 if any check fails.
 
-python -m benchmarks.soak [--minutes 60] [--seed 1]
+python -m benchmarks.stress [--minutes 60] [--seed 1]
 
 Three channels share the daemon. The senders of `inputs` die, change and lose packets. The process of `process` is
 killed and stopped. `pictures` has an output with a freeze, black and a slate in every loop, and a clean one that
@@ -16,11 +16,11 @@ import time
 from collections import defaultdict
 from pathlib import Path
 
-from benchmarks.soak_checks import Watch
-from benchmarks.soak_faults import LANES, Plant
+from benchmarks.stress.checks import Watch
+from benchmarks.stress.faults import LANES, Plant
 
 
-def soak(seconds, seed, folder):
+def stress(seconds, seed, folder):
     """Run every fault at least once, and go on for `seconds`. Returns what went wrong."""
     timings = defaultdict(list)
     with Plant(folder) as plant:
@@ -76,7 +76,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        sys.exit(1 if soak(60 * arguments.minutes, arguments.seed, folder) else 0)
+        sys.exit(1 if stress(60 * arguments.minutes, arguments.seed, folder) else 0)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The soak's channels, and the faults done to them. A fault returns the seconds until it was seen, and was over."""
+"""The channels, and the faults done to them. A fault returns the seconds until it was seen, and was over."""
 
 import socket
 import time
