@@ -195,6 +195,16 @@ groups:
           action: "Unless the programme is a still, check playout, then the feed to this monitor."
           incident: *incident
 
+      - alert: StreamqaReferenceDegraded
+        expr: streamqa_fault_since_seconds{fault="reference_degraded"}
+        for: 60s
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.channel }}: the reference itself has lost detail that the outputs still have"
+          action: "Check the bitrate of the feed to this monitor. The outputs are not scored meanwhile."
+          incident: *incident
+
       - alert: StreamqaReferenceSilent
         expr: streamqa_fault_since_seconds{fault="reference_silent"}
         for: 60s

@@ -29,7 +29,7 @@ _SYNC = (
     " {{ if gt .Value 0.0 }}early{{ else }}late{{ end }}{{ end }}"
 )
 _FIGURES = {"low_quality": _SCORE, "lip_sync": _SYNC}
-_OF_AN_INPUT = ("down", "segments_missing", "slow_delivery", "reference_black", "reference_frozen", "reference_silent")
+_OF_AN_INPUT = ("down", "segments_missing", "slow_delivery", "reference_")  # the others also have the label `output`
 
 
 def render_rules() -> str:
@@ -42,7 +42,7 @@ def _rule(kind: FaultKind, link: str) -> str:
     labels = {"severity": kind.severity, **kind.labels}
     if kind.name in EVENT_KINDS:
         labels["kind"] = kind.name
-    if kind.name not in _OF_AN_INPUT:
+    if not kind.name.startswith(_OF_AN_INPUT):
         labels["output"] = """'{{ if ne $labels.input "reference" }}{{ $labels.input }}{{ end }}'"""
     summary = "{{ $labels.channel }}: " + kind.summary.format(input="{{ $labels.input }}")
     lines = [

@@ -51,6 +51,12 @@ class Aligner:
         return self.tracker is not None and self.tracker.leader.kind not in (Kind.FOREIGN, Kind.START)
 
     @property
+    def is_confirmed(self) -> bool:
+        """Whether moving pictures have borne out the delay that is being followed."""
+        tracker = self.tracker
+        return tracker is not None and self.aligned and tracker.confidence.confirmed
+
+    @property
     def has_lock(self) -> bool:
         """Whether the output was found anywhere, if only in frames that are still to come."""
         return self.tracker is not None and self.tracker.lock.likeness >= ALIKE

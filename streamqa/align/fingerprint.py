@@ -26,6 +26,8 @@ class Fingerprint:
     first_field: int | None = None  # 0 top, 1 bottom, None where tagged progressive
     damaged: bool = False  # the decoder concealed errors here, or in a picture that this one builds on
     after_gap: bool = False  # the timestamps of a steady stream skip just before it
+    discontinuous: bool = False  # live only: the sender or the connection began anew just before it
+    in_break: bool = False  # it lies in a signalled advert break
     jitter: float = 0.0  # seconds by which the timestamps of an even rate have lately been out
     arrival: float | None = None
     origin: Any = None  # the caller's own note on where the picture came from

@@ -38,6 +38,7 @@ class StreamFormat:
     stamps_in_decoding_order: bool
     parameters: dict[str, Any]  # codec context attributes: extradata, width, height, pix_fmt, ...
     _own_context: list[av.VideoCodecContext] = field(repr=False)
+    stream_id: int = 0
     continues: bool = False  # its first picture is shown straight after the format before, as at a discontinuity
     time_shift_seconds: float = 0.0  # added to its timestamps, gives the time that it shares with separate sound
 
@@ -61,6 +62,7 @@ class StreamFormat:
             stamps_in_decoding_order=container.format.name == "avi" and bool(context.has_b_frames),
             parameters=parameters,
             _own_context=[context],
+            stream_id=stream.id,
         )
 
     def new_context(self) -> av.VideoCodecContext:

@@ -38,6 +38,7 @@ _KINDS = (
     EventKind("loudness", "Loudness", 15, logged="start and end"),
 )
 EVENT_KINDS = {kind.name: kind for kind in _KINDS}
+OF_EITHER_INPUT = ("input_lost", "decode_error", "format_change")  # an output lists these for its reference too
 SOUND_KINDS = ("lip_sync", "silence", "sound_mismatch", "loudness")
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from streamqa.align.delays import Remembered
 from streamqa.align.events import REFERENCE, STATUSES, UNREFERENCED, Event, Place
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ __all__ = [
     "OutputStatus",
     "Pair",
     "Place",
+    "Remembered",
     "RunStatus",
     "SoundSummary",
 ]
@@ -81,6 +83,7 @@ class InputStatus:
     still: bool = False
     loudness: float | None = None  # the daemon only: short-term, in LUFS
     silent: bool | None = None  # the daemon only; None without a sound track
+    matched_stream: int | None = None  # live only: the PID that was chosen from a multiplex by its pictures
     delivery: Delivery | None = None  # live only; it counts nothing unless the input is on the web or in segments
 
 
@@ -106,6 +109,7 @@ class OutputStatus:
     delay: float | None = None  # live only, and only while aligned
     adjustments: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    confirmed: bool = False  # moving pictures have borne the delay out
     lost_upstream: bool = False  # it is down, and the reference's own outage explains that
     viewer: ViewerScore | None = None  # None where it is turned off. In the daemon it covers the latest frames.
     viewer_samples: tuple[Sample, ...] = ()

@@ -4,7 +4,7 @@ import os
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
@@ -12,7 +12,7 @@ from functools import partial
 from operator import attrgetter
 from typing import Self
 
-from streamqa.align.events import REFERENCE, Event
+from streamqa.align.events import REFERENCE, UNREFERENCED, Event
 from streamqa.errors import StreamqaError
 from streamqa.media.filter_metrics import refuse_what_cannot_run
 from streamqa.media.packets import PacketRing
@@ -21,30 +21,40 @@ from streamqa.media.source import Source
 from streamqa.metrics.planes import Planes
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.cpus import usable_cpus
-from streamqa.pipeline.detectors.input_events import LossEvents
+from streamqa.pipeline.event_kinds import OF_EITHER_INPUT
 from streamqa.pipeline.heartbeat import WAIT_SECONDS, Heartbeat, Stopped
 from streamqa.pipeline.inputs.feed import Feed
 from streamqa.pipeline.inputs.opening import Input, open_inputs
 from streamqa.pipeline.inputs.packet_supply import RING_MARGIN_SECONDS, FilePackets, LivePackets
+from streamqa.pipeline.live_inputs import LiveInputs
 from streamqa.pipeline.options import MAX_OUTPUTS, Options
 from streamqa.pipeline.outputs.jobs import Done, Job, work
 from streamqa.pipeline.outputs.ordered_scoring import OrderedScorer
 from streamqa.pipeline.outputs.pairer import OutputPairer
 from streamqa.pipeline.outputs.viewer_scoring import ViewerScorer, viewer_scorers
-from streamqa.pipeline.results import FrameResult, InputStatus, OutputStatus, RunStatus
+from streamqa.pipeline.results import FrameResult, InputStatus, OutputStatus, Remembered, RunStatus
 from streamqa.pipeline.sound.monitor import SoundMonitor
 from streamqa.pipeline.sound.supply import with_sound_rings
+from streamqa.text.plurals import count
 
 # Pictures kept per output. They are most of a run's memory; a doubt that outlasts them costs a second decoding.
 _REFERENCE_WINDOW, _OUTPUT_WINDOW = 24, 16
 _REFERENCE_LEAD_SECONDS, _OUTPUT_LEAD_SECONDS = 3.0, 1.0  # read before `start`, so that the lock is ready by then
 _MOST_DECODER_THREADS = 8
-_LOST_FOR_GOOD_SECONDS = 10.0  # a one-off run does not wait for ever
 _JOIN_SECONDS = 2.0
 
 
 class Pipeline:
-    def __init__(self, reference: Source, outputs: dict[str, Source], options: Options) -> None:
+    def __init__(
+        self,
+        reference: Source,
+        outputs: dict[str, Source],
+        options: Options,
+        remembered: Mapping[str, Remembered] | None = None,
+        streams: Mapping[str, int] | None = None,
+    ) -> None:
+        """An earlier live run may have left the outputs' delays in `remembered`, and the inputs' PIDs in `streams`."""
+        self._remembered, self._streams = remembered or {}, streams or {}
         if not 1 <= len(outputs) <= MAX_OUTPUTS:
             raise StreamqaError(f"give from 1 to {MAX_OUTPUTS} outputs, not {len(outputs)}")
         refuse_what_cannot_run(options.metrics)
@@ -57,6 +67,7 @@ class Pipeline:
         self._pool = ThreadPoolExecutor(self._workers, "streamqa-score")
         self._feeds: list[Feed] = []
         self._pairers: list[OutputPairer] = []
+        self._live_inputs = LiveInputs([], options, {})
         self._viewers: dict[str, ViewerScorer] = {}
         self._sound = SoundMonitor(options)
         self._threads: list[threading.Thread] = []
@@ -84,10 +95,13 @@ class Pipeline:
         start = 0.0 if live else self._options.start
         self._feeds = [self._feed(input, not index, start) for index, input in enumerate(inputs)]
         for name, input, feed in zip(self._names, inputs[1:], self._feeds[1:], strict=True):
-            self._pairers.append(pairer := OutputPairer(name, self._feeds[0], feed, self._options))
+            self._pairers.append(
+                pairer := OutputPairer(name, self._feeds[0], feed, self._options, self._remembered.get(name))
+            )
             for side, note in (("reference", inputs[0].note), ("output", input.note)):
                 if note:
                     pairer.notes.adjust(f"{side}: used {note}")
+        self._live_inputs = LiveInputs(self._pairers, self._options, self._streams)
         self._sound.start(inputs, self._pairers)
         if self._options.display != "none":
             self._viewers = viewer_scorers(self._names, self._options, live)
@@ -118,16 +132,16 @@ class Pipeline:
         self._interrupted = self._heartbeat.stopping = True
 
     def results(self) -> Iterator[FrameResult | Event]:
+        """Only the daemon is given the unreferenced frames and the reference's own freezes, black, gaps and dips."""
+        return self._results() if self._options.forever else filter(_is_for_a_report, self._results())
+
+    def _results(self) -> Iterator[FrameResult | Event]:
         scorers = {
-            one.name: OrderedScorer(one.name, self._options, one.notes, self._workers, self._viewers.get(one.name))
+            one.name: OrderedScorer(
+                one.name, self._options, one.notes, self._workers, self._viewers.get(one.name), self._feeds[0].live
+            )
             for one in self._pairers
         }
-        losses = [
-            (scorers[pairer.name], feed, LossEvents(name))
-            for pairer in self._pairers
-            for name, feed in zip((REFERENCE, pairer.name), pairer.feeds, strict=True)
-            if feed.live
-        ]
         next_check = 0.0
         while self._failure is None and self._drivers:
             self._heartbeat.mark()
@@ -138,9 +152,11 @@ class Pipeline:
             elif isinstance(item, Done):
                 yield from scorers[item.result.output].take(item)
             yield from self._sound.events()
-            if losses and time.monotonic() >= next_check and not self._heartbeat.stopping:  # which closes the inputs
+            if (
+                self._live_inputs.any and time.monotonic() >= next_check and not self._heartbeat.stopping
+            ):  # which closes the inputs
                 next_check = time.monotonic() + WAIT_SECONDS
-                yield from self._check_inputs(losses)
+                yield from self._live_inputs.check(scorers)
         self._heartbeat.rest()
         if self._failure is not None:
             raise self._failure
@@ -149,8 +165,10 @@ class Pipeline:
         for viewer in self._viewers.values():
             viewer.finish()
         yield from self._sound.finish(is_complete=not self._interrupted)
-        for _, _, loss in losses:
-            yield from loss.close()
+        yield from self._live_inputs.close()
+        for pairer in self._pairers:
+            if frames := scorers[pairer.name].unreferenced:
+                pairer.notes.warn(f"{count(frames, 'frame')} went unscored, as the reference was lost or damaged there")
         if not (self._interrupted or self._options.forever):
             self._refuse_if_nothing_was_measured()
 
@@ -166,7 +184,7 @@ class Pipeline:
             overloaded=any(pairer.thinning.overloaded for pairer in pairers),
             stalled=self._heartbeat.stalled_seconds(),
         )
-        return self._sound.describe(status)
+        return self._sound.describe(self._live_inputs.describe(status))
 
     def ring(self, input_name: str) -> PacketRing:
         packets = self._named(input_name).packets
@@ -280,15 +298,8 @@ class Pipeline:
         self._drivers -= item is None
         return item.result() if isinstance(item, Future) else item
 
-    def _check_inputs(self, losses: list[tuple[OrderedScorer, Feed, LossEvents]]) -> Iterator[FrameResult | Event]:
-        for scorer, feed, loss in losses:
-            status = feed.status()
-            yield from loss.check(status.problem, scorer.latest)
-            if status.problem:
-                yield from scorer.flush()
-            if loss.lost_seconds > _LOST_FOR_GOOD_SECONDS and not self._options.forever:
-                if feed.meter.first is None:
-                    raise StreamqaError(f"{status.source}: {status.problem}")
-                for pairer in self._pairers:
-                    if feed in pairer.feeds:
-                        pairer.give_up(feed)
+
+def _is_for_a_report(item: FrameResult | Event) -> bool:
+    if isinstance(item, Event):
+        return item.input != REFERENCE or item.kind in OF_EITHER_INPUT
+    return item.status != UNREFERENCED

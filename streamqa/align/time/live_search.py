@@ -26,6 +26,7 @@ class LiveSearch(Search):
     def __init__(self, reference: Track, output: Track, max_delay: float | None) -> None:
         super().__init__(reference, output, max_delay)
         self._widest = WIDEST_DELAY_SECONDS if max_delay is None else max_delay
+        self.may_settle = True  # for an output that matches nothing; false while that has another explanation
         self._probed = (-1.0, -1.0)  # the inputs' newest times at the last try
 
     def step(self) -> Start | None:
@@ -43,28 +44,32 @@ class LiveSearch(Search):
         recent = range(first, max(output.end - PROBE_FRAMES, first + 1))
         seconds = min(track.frames[-1].time - track.frames[0].time for track in (reference, output))
         # Only an output that is like nothing so far is worth the widest wait.
-        if (
+        if self.may_settle and (
             seconds
             > (min(self._widest, USUAL_DELAY_SECONDS) if self._best and self._max_delay is None else self._widest)
             + MARGIN_SECONDS / 2
         ):
-            start = self._settle(recent, self._arrival_offset())
+            start = self._settle(recent, self.arrival_offset())
             return self._after_joining(replace(start, lock=self._proven(start.lock, None)))
         if seconds > _STILL_SECONDS and _is_still(reference) and _is_still(output):
-            lock = self.finder.assume(recent, self._arrival_offset())
+            lock = self.finder.assume(recent, self.arrival_offset())
             if lock.likeness >= ALIKE:
                 return self._after_joining(Start(self.finder.proven(lock), first, confirmed=False))
         return None
 
     def again(self, tracker: Tracker, frame: int, ahead_seconds: float) -> Start | None:
         """For a lost tracker, which cannot find an output that has got ahead of the reference."""
-        if self._reference.supply.live:
-            self._reference.extend_to(self._reference.frames[-1].time + self._widest)
-        lock = self._probe(1, tracker.view)
+        lock = self.anywhere(tracker.view)
         near = REACH_FRAMES * self._output.frames[-1].period
         if lock is None or (abs(lock.offset - tracker.offset) < near and sees_alike(lock, tracker)):
             return None
         return self._after_joining(Start(lock, lock.frames.start))
+
+    def anywhere(self, view: View) -> Lock | None:
+        """One try, in all of the reference that has come."""
+        if self._reference.supply.live:
+            self._reference.extend_to(self._reference.frames[-1].time + self._widest)
+        return self._probe(1, view)
 
     def _catch_up(self) -> None:
         for track, other in ((self._output, self._reference), (self._reference, self._output)):
@@ -87,7 +92,7 @@ class LiveSearch(Search):
     def _probe(self, least_contrast: float, view: View | None = None) -> Lock | None:
         self._probed = self._reference.frames[-1].time, self._output.frames[-1].time
         for in_output, track in ((True, self._output), (False, self._reference)):
-            lock = self._seek(newest(track), in_output, self._arrival_offset(), self._widest + MARGIN_SECONDS, view)
+            lock = self._seek(newest(track), in_output, self.arrival_offset(), self._widest + MARGIN_SECONDS, view)
             if (
                 lock
                 and lock.contrast >= least_contrast
@@ -96,7 +101,7 @@ class LiveSearch(Search):
                 return lock
         return None
 
-    def _arrival_offset(self) -> float:
+    def arrival_offset(self) -> float:
         """The offset at which the output has no delay."""
         reference, output = self._reference.frames[-1], self._output.frames[-1]
         if reference.arrival is None or output.arrival is None:

@@ -22,6 +22,10 @@ class Interrupted(Exception):
     """A live input went down or skipped ahead, so whatever was known about its delay is void."""
 
 
+class Down(Interrupted):
+    """A live input has gone down. What it sent before still stands."""
+
+
 class Archive(Protocol):
     """The whole of a file, without holding it."""
 

@@ -18,12 +18,12 @@ from streamqa.daemon.config.model import ChannelConfig
 from streamqa.daemon.health.assessor import Assessor
 from streamqa.daemon.health.blame import Blame
 from streamqa.metrics.registry import METRICS
+from streamqa.pipeline.event_kinds import OF_EITHER_INPUT
 from streamqa.pipeline.results import REFERENCE, Event, FrameResult, InputStatus, RunStatus
 
 INPUT_COUNTERS = ("bytes", "frames", "errors", "reconnects")
 THINNING_MEMORY_SECONDS = 30.0  # so that a machine that skips a frame now and then is logged once
 BITRATE_SECONDS = 30.0  # several HLS segments
-_OF_EITHER_INPUT = ("input_lost", "decode_error", "format_change")  # an output lists these for its reference too
 
 
 def input_statuses(status: RunStatus) -> dict[str, InputStatus]:
@@ -32,7 +32,7 @@ def input_statuses(status: RunStatus) -> dict[str, InputStatus]:
 
 def _is_listed(event: Event | ActiveEvent) -> bool:
     """Among an output's events. A freeze of the reference must not read as a freeze of the output."""
-    return event.input != REFERENCE or event.kind in _OF_EITHER_INPUT
+    return event.input != REFERENCE or event.kind in OF_EITHER_INPUT
 
 
 class Aggregator:
@@ -85,7 +85,7 @@ class Aggregator:
             status, scores, fresh_scores, comparisons, active_events, counts, bitrates, thinning, verdicts=verdicts
         )
         with self._lock:
-            return replace(snapshot, faults=self._assessor.faults(snapshot))
+            return replace(snapshot, faults=self._assessor.faults(snapshot, self._active.values()))
 
     def _add_frame(self, frame: FrameResult) -> None:
         now, output = self._clock(), frame.output

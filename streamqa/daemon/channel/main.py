@@ -14,6 +14,7 @@ from typing import NoReturn
 
 from streamqa.daemon.channel.aggregator import Aggregator
 from streamqa.daemon.channel.link import Link
+from streamqa.daemon.channel.memory import Memory, MemoryFile
 from streamqa.daemon.channel.messages import Failure, Snapshot, Thumbnail
 from streamqa.daemon.config.model import ChannelConfig, Storage
 from streamqa.daemon.incidents.recorder import Recorder
@@ -29,11 +30,13 @@ _PR_SET_PDEATHSIG = 1
 
 
 class ChannelRun:
-    def __init__(self, link: Link, config: ChannelConfig, storage: Storage | None) -> None:
+    def __init__(self, link: Link, config: ChannelConfig, storage: Storage | None, memory: Memory) -> None:
         self._link = link
         self._config = config
         self._storage = storage
         self._aggregator = Aggregator(config)
+        self._memory_file = MemoryFile(storage, config.name) if storage else None
+        self._memory = self._memory_file.read() if self._memory_file and not memory.delays else memory
         self._recorder: Recorder | None = None
         self._busy_since: float | None = None  # with one result
         self._cpu_seconds = 0.0
@@ -43,7 +46,8 @@ class ChannelRun:
         options = self._config.options
         if options.workers is None:
             options = replace(options, workers=min(usable_cpus(), WORKERS_PER_OUTPUT * len(self._config.outputs)))
-        with Pipeline(self._config.reference, self._config.outputs, options) as pipeline:
+        known = self._memory.of_outputs(self._config, time.time()), self._memory.of_streams(self._config)
+        with Pipeline(self._config.reference, self._config.outputs, options, *known) as pipeline:
             self._recorder = Recorder(self._config, self._storage, pipeline) if self._storage else None
             for work in (self._report, self._obey):
                 threading.Thread(target=work, args=(pipeline,), name=work.__name__, daemon=True).start()
@@ -80,7 +84,10 @@ class ChannelRun:
         snapshot.counts[("cpu_seconds",)] = cpu_seconds - self._cpu_seconds  # type: ignore[assignment]
         self._cpu_seconds = cpu_seconds
         stalled = max(status.stalled, now - (self._busy_since or now))
-        snapshot = replace(snapshot, stalled=stalled, memory_bytes=_resident_bytes())
+        self._memory = self._memory.updated(self._config, status, time.time())
+        if self._memory_file:
+            self._memory_file.write(self._memory)
+        snapshot = replace(snapshot, stalled=stalled, memory_bytes=_resident_bytes(), learnt=self._memory)
         if self._recorder is None:
             return snapshot
         self._recorder.observe_faults(snapshot.faults)

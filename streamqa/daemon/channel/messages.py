@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from streamqa.daemon.channel.memory import Memory
 from streamqa.daemon.health.kinds import Fault
 from streamqa.pipeline.results import RunStatus
 from streamqa.report.model import Verdict
@@ -59,6 +60,7 @@ class Snapshot:
     storage_problem: str = ""
     verdicts: tuple[Verdict, ...] = ()
     faults: tuple[Fault, ...] = ()  # worst first
+    learnt: Memory = field(default_factory=Memory)
 
 
 @dataclass(frozen=True)

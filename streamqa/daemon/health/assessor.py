@@ -1,10 +1,10 @@
 """Decides, several times a second, which faults a channel has and on which inputs."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
-from streamqa.daemon.channel.messages import Snapshot
+from streamqa.daemon.channel.messages import ActiveEvent, Snapshot
 from streamqa.daemon.config.model import ChannelConfig
 from streamqa.daemon.health.kinds import FAULT_KINDS, Fault
 from streamqa.daemon.health.poor_looks import PoorLooks, is_meant_for_tv
@@ -54,10 +54,12 @@ class Assessor:
         if kind in _OFTEN and event.kind != "decode_error":
             self._recurring[input_name][kind].add(self._clock(), event.duration)
 
-    def faults(self, snapshot: Snapshot) -> tuple[Fault, ...]:
+    def faults(self, snapshot: Snapshot, active: Iterable[ActiveEvent]) -> tuple[Fault, ...]:
         """Worst first. One that another explains is left out."""
         now, status = self._clock(), snapshot.status
         found = list(self._of_input(REFERENCE, status.reference, snapshot))
+        dips = (event for event in active if event.input == REFERENCE and event.kind == "dip")
+        found += [Fault(REFERENCE, "reference_degraded", event.since) for event in dips]
         for output in status.outputs:
             found += self._of_input(output.name, output.input, snapshot, output.lost_upstream)
             found += self._of_output(output, snapshot)

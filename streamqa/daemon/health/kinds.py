@@ -186,6 +186,15 @@ _KINDS = (
         incident_kind="freeze",
     ),
     FaultKind(
+        "reference_degraded",
+        "Low quality",
+        "the reference itself has lost detail that the outputs still have",
+        "Check the bitrate of the feed to this monitor. The outputs are not scored meanwhile.",
+        alert="StreamqaReferenceDegraded",
+        wait_seconds=60,
+        explained_by=_DELIVERY,
+    ),
+    FaultKind(
         "reference_silent",
         "Silent",
         "the reference itself is silent",

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from streamqa.daemon.channel.aggregator import input_statuses
+from streamqa.daemon.channel.memory import Memory
 from streamqa.daemon.channel.messages import Counts, Snapshot
 from streamqa.daemon.config.model import ChannelConfig
 from streamqa.daemon.health.kinds import Fault
@@ -55,6 +56,7 @@ class ChannelRecord:
         self._latest: Snapshot | None = None
         self._received = 0.0
         self._scored: dict[str, float] = {}  # when a scored frame was last reported, by output
+        self.learnt = Memory()  # for its next process
         self._last_fault: tuple[Fault, float] | None = None
         self._absence = STARTING  # why there is no snapshot
 
@@ -71,6 +73,7 @@ class ChannelRecord:
         with self._lock:
             self._latest, self._received = snapshot, self._clock()
             self._totals.update(snapshot.counts)
+            self.learnt = snapshot.learnt
             if snapshot.faults:
                 self._last_fault = snapshot.faults[0], time.time()
             for output, scores in snapshot.fresh_scores.items():

@@ -119,7 +119,7 @@ class Supervisor:
             return Failure(f"its process cannot be started: {error.strerror}")
         failure = None
         try:
-            process.link.send((self._running, self._storage))
+            process.link.send((self._running, self._storage, self.record.learnt))
             failure = self._follow(process)
         except (EOFError, OSError):
             pass

@@ -9,7 +9,7 @@ from av.container import InputContainer
 from av.video.stream import VideoStream
 
 from streamqa.errors import StreamqaError
-from streamqa.media.container import open_container, video_streams
+from streamqa.media.container import open_container
 from streamqa.media.live.relay import Relay, relay_command
 from streamqa.media.live.watchdog import PYAV_TIMEOUT_SECONDS, Watchdog
 from streamqa.media.packets import IN_BREAK, NO_MARKS, Demuxed, StreamFormat
@@ -73,12 +73,6 @@ def probe_options(source: Source, probe_seconds: float) -> dict[str, str]:
 
 def _is_sdp(source: Source) -> bool:
     return source.path is not None and source.path.suffix.lower() == ".sdp"
-
-
-def choose_stream(container: InputContainer, source: Source, earlier_id: int | None) -> VideoStream:
-    """The stream that was read before, if it is still there."""
-    streams = video_streams(container, source)
-    return next((stream for stream in streams if stream.id == earlier_id), streams[0])
 
 
 def needs_longer_probe(container: InputContainer, source: Source) -> bool:

@@ -3,17 +3,20 @@
 import os
 import threading
 import time
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 
 from av.container import InputContainer
+from av.stream import Discard
 from av.video.stream import VideoStream
 
 from streamqa.errors import StreamqaError
 from streamqa.media.live import connection
 from streamqa.media.live.arrival import Arrivals, Pacer, backdated, on_arrival
+from streamqa.media.live.stream_choice import StreamChoice
 from streamqa.media.live.watchdog import Watchdog
-from streamqa.media.packets import PacketRing, StreamFormat
+from streamqa.media.packets import Demuxed, PacketRing, StreamFormat
 from streamqa.media.segmented import SegmentDemuxer
 from streamqa.media.sound.ring import SoundRing
 from streamqa.media.source import STANDARD_INPUT, Source
@@ -56,7 +59,7 @@ class LiveReader:
         self._thread = threading.Thread(target=self._run, name="streamqa-reader", daemon=True)
         self._pacer = Pacer(self._stopping)
         self._probe_seconds = connection.SHORT_PROBE_SECONDS
-        self._stream_id: int | None = None
+        self.choice = StreamChoice()
         self._was_live = False
         self._up_until = 0.0
         self._problem = _NO_VIDEO
@@ -133,9 +136,8 @@ class LiveReader:
         if is_short and connection.needs_longer_probe(container, self._source):
             self._probe_seconds = connection.LONG_PROBE_SECONDS
             return None
-        stream = opened[1] if opened else connection.choose_stream(container, self._source, self._stream_id)
-        self._stream_id, format = stream.id, StreamFormat.of(stream)
-        packets = connection.video_packets(container, stream, format, watchdog, self._sound)
+        stream = self.choice.stream_in(container, self._source)
+        format, packets = StreamFormat.of(stream), self._chosen_packets(container, stream, watchdog)
         watchdog.feed()
         if is_recording := (not web.is_live if web else connection.is_recording(self._source)):
             self._play_recording(self._pacer.paced(packets), watchdog)
@@ -148,6 +150,19 @@ class LiveReader:
         if not is_recording:
             raise StreamqaError(_NO_VIDEO if watchdog.expired() else "the stream has ended")
         return None
+
+    def _chosen_packets(self, container: InputContainer, stream: VideoStream, watchdog: Watchdog) -> Iterator[Demuxed]:
+        """Of that stream, and then of each that is asked for in its place."""
+        while True:
+            for packet in connection.video_packets(container, stream, StreamFormat.of(stream), watchdog, self._sound):
+                yield packet
+                if self.choice.wanted != stream.id:
+                    break
+            else:
+                return
+            stream = self.choice.stream_in(container, self._source)
+            for each in container.streams:
+                each.discard = Discard.default
 
     def _connect(self, web: WebInput | None, watchdog: Watchdog, cleanup: ExitStack) -> InputContainer:
         if web is None:

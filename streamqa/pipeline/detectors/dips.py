@@ -42,6 +42,9 @@ class DipDetector:
             self._remember(place.time, value)
         return events
 
+    def would_dip(self, score: float) -> bool:
+        return self._is_low(self._sign * score)
+
     def close(self) -> list[Event]:
         spell, self._spell = self._spell, None
         return [spell.event] if spell else []

@@ -9,6 +9,7 @@ from streamqa.align.fingerprint import Fingerprint
 from streamqa.errors import StreamqaError
 from streamqa.media.decoder import Decoded, Decoder
 from streamqa.metrics.planes import Planes
+from streamqa.pipeline.detectors.shared_outages import Flow
 from streamqa.pipeline.heartbeat import WAIT_SECONDS, Heartbeat
 from streamqa.pipeline.inputs.archive import FileArchive
 from streamqa.pipeline.inputs.fingerprinter import Fingerprinter, Picture
@@ -100,6 +101,11 @@ class Feed:
     @property
     def is_drained(self) -> bool:
         return self.ended or (self._out_of_packets and self.packets.next_arrival() is None)
+
+    @property
+    def flow(self) -> Flow:
+        newest = self.packets.ring.newest() if isinstance(self.packets, LivePackets) else None
+        return Flow(newest.arrival if newest else None, self.meter.burst_seconds)
 
     def status(self) -> InputStatus:
         return self.packets.describe(self.meter.status(self.source.label))

@@ -19,6 +19,9 @@ from streamqa.metrics.features import Features
 from streamqa.metrics.planes import Planes
 
 _JUMPING_CONTAINERS = {"mpegts", "mpeg", "hls", "dash", "flv", "live_flv", "rtp", "rtsp", "sdp", "ogg"}
+_RUNNING_ON = (-1.0, 10.0)  # seconds from one timestamp to the next
+_LOSS_SECONDS = 0.3  # after such a gap, live pictures build on lost ones, whether or not the decoder notices
+_LONGEST_GOP_SECONDS = 10.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +37,7 @@ class Origin:
     codec: str
     marks: Marks
     stamp: float | None  # the packet's own timestamp in seconds, on the clock that the input's sound shares
+    stream: int  # its id, which in a multiplex is the PID
 
 
 @dataclass(slots=True, eq=False)
@@ -50,6 +54,9 @@ class Fingerprinter:
         self._picture_format: PictureFormat | None = None
         self._entries: tuple[int, ...] = ()
         self._first_field: int | None = None
+        self._time = 0.0
+        self._stamp: float | None = None
+        self._damaged_until = -1.0  # or until the next keyframe
         self.frames = 0
 
     def inspect(self, decoded: Decoded) -> tuple[Fingerprint, Picture]:
@@ -60,7 +67,13 @@ class Fingerprinter:
         else:
             check_picture_size(self._source, picture_format.width, picture_format.height)
         self._picture_format = picture_format
+        discontinuous = self._begins_anew(packet)
         index, stamp, time = self.frames, _stamp(packet), self.count(packet, decoded.keyframe)
+        if decoded.keyframe:
+            self._damaged_until = -1.0
+        elif packet.arrival is not None and self._clock.after_gap and time - self._time > _LOSS_SECONDS:
+            self._damaged_until = time + _LONGEST_GOP_SECONDS
+        self._time, self._stamp = time, stamp
         planes = planes_of(decoded.frame, picture_format)
         interlaced = decoded.frame.interlaced_frame and not picture_format.orientation.transpose
         if interlaced and (decoded.keyframe or self._first_field is None):
@@ -73,8 +86,10 @@ class Fingerprinter:
             size=(picture_format.width, picture_format.height),
             aspect=picture_format.width * float(picture_format.sample_aspect) / picture_format.height,
             first_field=self._first_field if interlaced else None,
-            damaged=decoded.damaged,
+            damaged=decoded.damaged or time < self._damaged_until,
             after_gap=self._clock.after_gap,
+            discontinuous=discontinuous,
+            in_break=packet.marks.in_break,
             jitter=self._clock.jitter,
             arrival=packet.arrival,
             origin=Origin(
@@ -87,9 +102,21 @@ class Fingerprinter:
                 format.codec,
                 packet.marks,
                 None if stamp is None else stamp + format.time_shift_seconds,
+                format.stream_id,
             ),
         )
         return fingerprint, Picture(planes)
+
+    def _begins_anew(self, packet: StoredPacket) -> bool:
+        """Whether an unknown part of a live stream is missing. A file that loops, or a splice, misses nothing."""
+        if packet.arrival is None or self._format is None or not self._source.scheme:
+            return False
+        if packet.format is not self._format:
+            return not packet.format.continues
+        stamp = _stamp(packet)
+        return (
+            stamp is not None and self._stamp is not None and not _RUNNING_ON[0] < stamp - self._stamp < _RUNNING_ON[1]
+        )
 
     def count(self, packet: StoredPacket, keyframe: bool | None = None) -> float:
         """Number the next picture in display order, and give its time."""

@@ -82,6 +82,7 @@ class LivePackets:
         opened = (input.container, video_stream(input.container, input.streams[0])) if input.container else None
         self._receiver = LiveReader(input.source, self.ring, input.web, opened, input.sound)
         self._reader = HeldReader(self.ring)
+        self.choice = self._receiver.choice
 
     @property
     def up(self) -> bool:

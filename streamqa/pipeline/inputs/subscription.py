@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from streamqa.align.fingerprint import Fingerprint
-from streamqa.align.time.timeline import Archive, Interrupted
+from streamqa.align.time.timeline import Archive, Down, Interrupted
 from streamqa.pipeline.heartbeat import WAIT_SECONDS
 from streamqa.pipeline.inputs.feed import Feed
 from streamqa.pipeline.inputs.fingerprinter import Picture, brightness
@@ -51,7 +51,7 @@ class Subscription:
                     return subscriber.waiting.popleft()
                 if feed.live and not feed.up and (feed.is_drained or feed.meter.problem):
                     if wait:
-                        raise Interrupted(self)
+                        raise Down(self)
                     return None
                 if feed.ended or (not wait and feed.is_drained):
                     return None

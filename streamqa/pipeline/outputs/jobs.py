@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from streamqa.align.decision import Decision
-from streamqa.align.events import Place
+from streamqa.align.events import UNREFERENCED, Place
 from streamqa.align.time.timeline import Pick
 from streamqa.media.filter_scorer import Excerpt
 from streamqa.metrics.scoring import score_pair
@@ -16,6 +16,8 @@ from streamqa.pipeline.options import Options
 from streamqa.pipeline.outputs.prepare import Preparer
 from streamqa.pipeline.outputs.thinning import Thinning
 from streamqa.pipeline.results import FrameResult, Pair
+
+_EVIDENCE_SECONDS = 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +59,7 @@ class Planner:
     def __init__(self, options: Options, preparer: Preparer, coverage: Coverage, thinning: Thinning) -> None:
         self._options, self._preparer, self._coverage, self._thinning = options, preparer, coverage, thinning
         self._turn: int | None = None
-        self._levels_time = -math.inf
+        self._levels_time = self._evidence_time = -math.inf
 
     def plan(self, decision: Decision) -> Job:
         place, due, output, thinning = decision.place, decision.due, decision.output, self._thinning
@@ -88,6 +90,17 @@ class Planner:
         comparable = scored and _has_comparable_colours(decision)
         measures_levels = comparable and self._levels_are_due(place.time)
         return Job(result, place, make_pair, scored, measures_levels, decision=decision, judges_colour=comparable)
+
+    def plan_unreferenced(self, decision: Decision) -> Job:
+        """Now and then with its pictures, as evidence of the reference's damage."""
+        place, make_pair = decision.place, None
+        if self._options.forever and decision.due and abs(place.time - self._evidence_time) > _EVIDENCE_SECONDS:
+            make_pair, self._evidence_time = self._preparer.prepare(decision), place.time
+        result = FrameResult(
+            place.output, place.frame, place.time, UNREFERENCED, arrival=place.arrival, delay=self._thinning.delay
+        )
+        # To the sound, as to everything else, it is a frame that the reference lacks.
+        return Job(result, place, make_pair, decision=replace(decision, status="foreign", due=None))
 
     def _is_turn_of(self, due: Pick, place: Place) -> bool:
         """One frame in so many, counted along the reference, so that all outputs score the same ones."""

@@ -4,10 +4,11 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 
-from streamqa.align.events import Event, Place
+from streamqa.align.events import UNREFERENCED, Event, Place
 from streamqa.media.filter_metrics import filter_metrics, filter_scorer
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.detectors.colour import ColourDetector
+from streamqa.pipeline.detectors.degraded_reference import DegradedReference
 from streamqa.pipeline.detectors.dips import DipDetector
 from streamqa.pipeline.detectors.levels import LevelDetector
 from streamqa.pipeline.notes import Notes
@@ -21,7 +22,17 @@ _MOST_WAITING = 100
 
 
 class OrderedScorer:
-    def __init__(self, name: str, options: Options, notes: Notes, threads: int, viewer: ViewerScorer | None) -> None:
+    def __init__(
+        self,
+        name: str,
+        options: Options,
+        notes: Notes,
+        threads: int,
+        viewer: ViewerScorer | None,
+        has_live_reference: bool,
+    ) -> None:
+        self.unreferenced = 0  # frames
+        self._degraded = DegradedReference() if has_live_reference else None
         self.latest = Place(name, 0, 0.0, 1 / 25)
         self._metrics, self._viewer = options.metrics, viewer
         self._dips = DipDetector(METRICS[options.metrics[0]], options.dip_threshold)
@@ -56,6 +67,7 @@ class OrderedScorer:
         yield from self._release_waiting()
         yield from self._dips.close()
         yield from self._colour.close()
+        yield from self._degraded.close() if self._degraded else ()
         if self._viewer:
             self._viewer.flush()
 
@@ -69,6 +81,14 @@ class OrderedScorer:
             if done.scored and self._filters:
                 merged = done.result.scores | {metric: known.popleft() for metric, known in self._known.items()}
                 done = replace(done, result=replace(done.result, scores={name: merged[name] for name in self._metrics}))
+            if degraded := self._degraded:
+                pair, score = done.result.pair, done.result.scores.get(self._metrics[0])
+                to_blame = bool(
+                    pair and score is not None and degraded.is_to_blame(done.place, pair, self._dips.would_dip(score))
+                )
+                yield from degraded.add(done.place, to_blame, done.result.delay)
+                done = Done(replace(done.result, status=UNREFERENCED, scores={}), done.place) if to_blame else done
+            self.unreferenced += done.result.status == UNREFERENCED
             if self._viewer:
                 self._viewer.take(done)
             yield done.result

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 
 from streamqa.align.aligner import Aligner
 from streamqa.align.decision import Decision
-from streamqa.align.events import REFERENCE, Event, Place
+from streamqa.align.delays import Remembered
+from streamqa.align.events import REFERENCE, UNREFERENCED, Event, Place
 from streamqa.align.fixed import FixedAligner
+from streamqa.align.live.aligner import LiveAligner
 from streamqa.align.time.finder import LockFinder
 from streamqa.align.time.timeline import Interrupted, Timeline, Track
 from streamqa.errors import StreamqaError
@@ -36,8 +38,14 @@ _HOPELESS_SECONDS = 120.0  # of a file beyond the longest delay without one matc
 
 
 class OutputPairer:
-    def __init__(self, name: str, reference: Feed, output: Feed, options: Options) -> None:
+    def __init__(
+        self, name: str, reference: Feed, output: Feed, options: Options, remembered: Remembered | None = None
+    ) -> None:
         self.name = name
+        self.last_delay = remembered.delay if remembered else None
+        self.matched_streams: tuple[int, int] | None = None  # the ids of the two that a confirmed lock last paired
+        self.has_more_to_try = self.lost_upstream = False  # set by the run, which sees all the outputs
+        self._remembered = remembered
         self.notes = Notes(keeps_only_current=options.forever)
         self.finished = False
         self.position = -math.inf  # the reference frame that it has got to
@@ -123,11 +131,24 @@ class OutputPairer:
     def has_matches(self) -> bool:
         return self._coverage.matched > 0
 
+    @property
+    def _is_confirmed(self) -> bool:
+        return isinstance(self._aligner, Aligner) and self._aligner.is_confirmed
+
     def status(self) -> OutputStatus:
         aligned = self._aligner is not None and self._aligner.aligned and all(feed.up for feed in self.feeds)
         aligned = aligned and (self.thinning.delay is not None or not all(feed.live for feed in self.feeds))
         input, delay = self.feeds[1].status(), self.thinning.delay if aligned else None
-        return OutputStatus(self.name, input, aligned, delay, *self.notes.texts(), coverage=self._coverage.share)
+        return OutputStatus(
+            self.name,
+            input,
+            aligned,
+            delay,
+            *self.notes.texts(),
+            coverage=self._coverage.share,
+            confirmed=self._is_confirmed,
+            lost_upstream=self.lost_upstream and not input.up,
+        )
 
     def _is_hopeless(self, aligner: Aligner | FixedAligner) -> bool:
         """Whether a file has gone on for so long with no match that the rest is not worth reading."""
@@ -156,12 +177,18 @@ class OutputPairer:
                 finder = LockFinder(reference, output)
                 view = finder.proven(finder.assume(range(1), 0.0)).view
                 return FixedAligner(self.name, reference, output, by_index=True, view=view)
+        if options.align == "auto" and self.feeds[0].live:
+            return LiveAligner(self.name, reference, output, options.max_delay, self._remembered)
         if options.align == "auto":
             return Aligner(self.name, reference, output, options.max_delay)
         return FixedAligner(self.name, reference, output, by_index=options.align == "index")
 
     def _keep_up(self, aligner: Aligner | FixedAligner) -> Iterator[Job | Event]:
         self.thinning.update()
+        if isinstance(aligner, LiveAligner):
+            aligner.has_more_to_try = self.has_more_to_try
+        if self.thinning.delay is not None and self._is_confirmed:
+            self.last_delay = self.thinning.delay
         if not aligner.aligned:
             self.thinning.forget_delay()
         if aligner.idle or not all(feed.up for feed in self.feeds):
@@ -206,11 +233,16 @@ class OutputPairer:
                 self._reached_duration = True
             elif item.place.time >= start:
                 yield from self._input_events(item)
+                if item.status == UNREFERENCED:
+                    yield self._planner.plan_unreferenced(item)
+                    continue
                 yield from self._field_order.add(item)
                 yield self._excerpts.add_to(self._planner.plan(item), item)
 
     def _input_events(self, decision: Decision) -> Iterator[Event]:
         self._place = decision.place
+        if self._live and decision.status == "matched" and decision.due and self._is_confirmed:
+            self.matched_streams = decision.due.frame.origin.stream, decision.output.frame.origin.stream
         for events, track, pick in zip(
             self._picture_events, self._tracks, (decision.due, decision.output), strict=True
         ):

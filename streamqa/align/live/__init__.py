@@ -1,0 +1,1 @@
+"""Pairing with a live reference, which can itself be lost, damaged or frozen."""
