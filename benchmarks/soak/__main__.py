@@ -52,7 +52,7 @@ class Run:
         text = 'state_dir = "state"\n'
         for channel in CHANNELS:
             urls = {input.name: self._plant.senders[channel.name, input.name].url for input in channel.inputs}
-            keys = {"metrics": ["fsim"], "display": "none", "window": self._windows[channel.name]}
+            keys = {"metrics": ["fsim"], "every": 2, "display": "none", "window": self._windows[channel.name]}
             text += channel_toml(channel.name, urls.pop("reference"), urls, **keys)
         return text
 

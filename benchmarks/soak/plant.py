@@ -15,11 +15,11 @@ import numpy as np
 
 from benchmarks.soak.chain import Path
 from benchmarks.soak.script import REFERENCE, SEGMENT_SECONDS
-from streamqa.demo.programme import RATE, Programme
+from streamqa.demo.programme import Programme
 from tests.support.origins import Origin, Reply
 from tests.support.senders import DATAGRAM_BYTES, HOST, free_port
 
-SIZE = (192, 108)
+SIZE, RATE = (192, 108), 15  # so that the whole soak needs about half a core
 LOSS_SHARE = 0.02
 _FIRST_FRAME = 3000  # so that a delayed input has pictures from the start
 _LISTED_SEGMENTS = 6

@@ -20,6 +20,7 @@ from streamqa.align.time.tracker import Tracker
 _LOSSY_CONTRAST = 0.6  # as a share of a convincing one
 _STILL_SECONDS = 2.0  # of a still picture on both inputs, before they are paired as they arrive
 _STILL_CHANGE = 2.0  # squared levels
+_SAME_PICTURE = 2.0  # squared levels
 
 
 class LiveSearch(Search):
@@ -43,12 +44,9 @@ class LiveSearch(Search):
         first = max(output.end - 2 * PROBE_FRAMES, output.first)
         recent = range(first, max(output.end - PROBE_FRAMES, first + 1))
         seconds = min(track.frames[-1].time - track.frames[0].time for track in (reference, output))
-        # Only an output that is like nothing so far is worth the widest wait.
-        if self.may_settle and (
-            seconds
-            > (min(self._widest, USUAL_DELAY_SECONDS) if self._best and self._max_delay is None else self._widest)
-            + MARGIN_SECONDS / 2
-        ):
+        # Footage that is merely similar must not end the search, or a long delay would never be found.
+        is_near = self._max_delay is None and self._best is not None and self._best.robust_error < _SAME_PICTURE
+        if self.may_settle and seconds > (USUAL_DELAY_SECONDS if is_near else self._widest) + MARGIN_SECONDS / 2:
             start = self._settle(recent, self.arrival_offset())
             return self._after_joining(replace(start, lock=self._proven(start.lock, None)))
         if seconds > _STILL_SECONDS and _is_still(reference) and _is_still(output):

@@ -27,7 +27,7 @@ class Memory:
     reference_rested_at: float = 0.0  # Unix time at which it was last seen still, black or lost
 
     def updated(self, config: ChannelConfig, status: RunStatus, unix_time: float) -> "Memory":
-        delays, streams, reference = {}, {}, status.reference
+        delays, streams, reference = dict[str, float](), dict[str, int](), status.reference
         for output in status.outputs:
             key = _key(config, output.name)
             known = self.delays.get(key)

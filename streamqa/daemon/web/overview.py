@@ -72,7 +72,7 @@ def _channel_json(view: ChannelView, history_of: HistoryOf | None) -> Json:
 def _fault_json(fault: Fault) -> Json:
     kind = FAULT_KINDS[fault.kind]
     facts = {"input": fault.input, "kind": fault.kind, "since": fault.since, "text": fault.text}
-    return facts | {"title": kind.title, "action": kind.action, "alert": kind.alert}
+    return facts | {"title": kind.title, "action": kind.action, "alert": kind.alert, "severity": kind.severity}
 
 
 def _input_json(view: ChannelView, name: str, state: InputStatus) -> Json:

@@ -30,6 +30,10 @@ export function channelCard(channel, view, now, storing) {
       h(
         "div.body",
         h(
+          "ul.faults",
+          channel.faults.map((fault) => faultRow(fault, now)),
+        ),
+        h(
           "div.tiles",
           channel.inputs.map((input, index) => tile(channel, input, index - 1, metric, view, now)),
         ),
@@ -44,6 +48,10 @@ export function channelCard(channel, view, now, storing) {
         ),
       ),
   );
+}
+
+function faultRow({ input, kind, text, action, since }, now) {
+  return h("li", { "data-key": `${input} ${kind}` }, h("b", text), ` · for ${say.age(now - since)}`, h("p.hint", action));
 }
 
 function facts({ lag, overloaded, thinning, restarts, window }) {
@@ -94,7 +102,7 @@ function tile(channel, input, outputIndex, metric, view, now) {
       input.thumbnail && input.width > 0
         ? h("img", { src: `${input.thumbnail}&at=${view.pictureTime}`, alt: "", loading: "lazy" })
         : h("p", h("b", input.up ? "Waiting for a picture" : "No signal"), input.problem),
-      h("div.marks", marks(input, output, now)),
+      h("div.marks", marks(channel, input, output, now)),
     ),
     h(
       "div.about",
@@ -125,23 +133,22 @@ function referenceRole({ outputs }) {
   ];
 }
 
-function marks(input, output, now) {
+function marks({ faults, inputs }, input, output, now) {
   if (!input.up) return [];
-  const events = (output?.active_events ?? []).filter((event) => (event.input ?? input.name) === input.name);
-  if (events.length) {
-    return events.map(({ kind, since }) =>
-      badge(say.isFault(kind) ? "fault" : "searching", `${say.kindName(kind)} · ${Math.max(0, Math.round(now - since))} s`),
-    );
-  }
+  const mark = (state, title, since) => badge(state, `${title} · ${say.age(now - since)}`);
+  const own = faults.filter((fault) => fault.input === input.name).map(({ title, since }) => mark("fault", title, since));
+  const breaks = (output?.active_events ?? []).filter(({ kind }) => !say.isFault(kind));
+  if (own.length || breaks.length) return [own, breaks.map(({ kind, since }) => mark("searching", say.kindName(kind), since))];
   return [
-    output && !output.aligned && badge("searching", "Searching for the reference"),
+    output && !output.aligned && badge("searching", inputs[0].up ? "Searching for the reference" : "Waiting for the reference"),
     (input.black || input.still) && badge("searching", input.black ? "Black picture" : "Still picture"),
   ];
 }
 
 function scores({ metrics }, output, chosen) {
   const main = output.scores[chosen];
-  const { matched, dropped, repeated } = output.counts;
+  const { matched, dropped, repeated, unreferenced } = output.counts;
+  const unscored = unreferenced ? ` · ${unreferenced} without a reference` : "";
   return [
     h(
       "p.headline",
@@ -156,7 +163,7 @@ function scores({ metrics }, output, chosen) {
         .filter((metric) => metric !== chosen)
         .map((metric) => h("div", h("dt", metric), h("dd", say.score(metric, output.scores[metric]?.mean)))),
     ),
-    h("p.counts", `${say.count(matched, "frame")} matched · ${dropped} dropped · ${repeated} repeated`),
+    h("p.counts", `${say.count(matched, "frame")} matched · ${dropped} dropped · ${repeated} repeated${unscored}`),
   ];
 }
 

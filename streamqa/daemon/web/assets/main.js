@@ -1,33 +1,28 @@
 // Polls the daemon and updates the page. History, incidents and pictures are fetched only for what is in sight.
 
+import { get, needsAttention, worstFirst } from "./api.js";
 import { badge, channelCard } from "./channel.js";
 import { h, patch } from "./dom.js";
 import { incidentDetails, playInStep } from "./incident.js";
 import * as say from "./words.js";
 
 const POLL_MILLISECONDS = 1000;
-const TIMEOUT_MILLISECONDS = 4000;
 const ALL_OPEN_UP_TO = 4; // channels; of more, only the first few that need attention start open
-const WORST_FIRST = ["down", "fault", "searching", "starting", "ok"];
+const EARLY_SECONDS = 5; // by which an incident may end before its fault begins
+const LINK_WAIT_MILLISECONDS = 15000; // for an incident that is still being stored
 
 const byId = (id) => document.getElementById(id);
 const views = new Map();
+const linked = Object.fromEntries(new URLSearchParams(location.search)); // from an alert or from the wall
+let linkProblem = "";
 let latest = null;
 let lost = false;
 
 function viewOf(name) {
   if (!views.has(name)) {
-    views.set(name, { chosenOpen: null, open: false, histories: [], incidents: [], pictureTime: 0 });
+    views.set(name, { chosenOpen: name === linked.channel || null, open: false, histories: [], incidents: [], pictureTime: 0 });
   }
   return views.get(name);
-}
-
-async function get(path, query) {
-  const response = await fetch(`${path}?${new URLSearchParams(query)}`, {
-    signal: AbortSignal.timeout(TIMEOUT_MILLISECONDS),
-  });
-  if (!response.ok) throw new Error(response.statusText);
-  return response.json();
 }
 
 async function fetchDetails(name) {
@@ -65,8 +60,8 @@ async function poll() {
 }
 
 function render() {
-  const channels = [...(latest?.channels ?? [])];
-  channels.sort((one, other) => WORST_FIRST.indexOf(one.state) - WORST_FIRST.indexOf(other.state));
+  const channels = worstFirst(latest?.channels ?? []);
+  channels.sort((one, other) => (other.name === linked.channel) - (one.name === linked.channel));
   const [state, text] = summary(channels);
   patch(byId("summary"), [badge(state, text)]);
   document.title = `${text} · streamqa`;
@@ -95,8 +90,6 @@ function cards(channels) {
   });
 }
 
-const needsAttention = ({ state }) => state === "down" || state === "fault";
-
 function summary(channels) {
   if (lost) return ["down", "No contact"];
   const share = (part) => (channels.length === 1 ? "The channel" : `${part} of ${channels.length} channels`);
@@ -113,6 +106,7 @@ function notices() {
     return [`Lost contact with the daemon.${since} Nothing is shown until it is back; this page keeps trying.`];
   }
   return [
+    linkProblem,
     !latest.reload_ok &&
       "The last reload failed, so the configuration from before it is still running. The log says why.",
     latest.storage.problem && `Storage is failing: ${latest.storage.problem}. Monitoring goes on.`,
@@ -120,14 +114,27 @@ function notices() {
 }
 
 const dialog = byId("incident");
+
+function show(incident) {
+  dialog.replaceChildren(...incidentDetails(incident));
+  dialog.showModal();
+}
+
+/** An alert names its input and when its fault began. The incident is the first to last until then. */
+async function followLink({ channel, input, since }) {
+  const answer = await get("api/incidents", { channel, limit: 1000 }).catch(() => null);
+  const incident = answer?.incidents.findLast((each) => each.input === input && each.ended >= since - EARLY_SECONDS);
+  if (incident) show(incident);
+  else if (answer?.enabled === false) linkProblem = "This alert has no incident, because state_dir is not set.";
+  else if (performance.now() < LINK_WAIT_MILLISECONDS) setTimeout(followLink, POLL_MILLISECONDS, linked);
+  else linkProblem = `No incident of ${input} is stored for this alert. It may have passed the retention limits.`;
+}
+
 const ACTIONS = {
   toggle: (view) => (view.chosenOpen = !view.open),
   metric: (view, name) => (view.metric = name),
   more: (view) => (view.allIncidents = !view.allIncidents),
-  incident(view, id) {
-    dialog.replaceChildren(...incidentDetails(view.incidents.find((incident) => incident.id === id)));
-    dialog.showModal();
-  },
+  incident: (view, id) => show(view.incidents.find((incident) => incident.id === id)),
   play: () => playInStep(dialog),
   close: () => dialog.close(),
 };
@@ -143,3 +150,4 @@ dialog.addEventListener("close", () => dialog.replaceChildren());
 byId("filter").addEventListener("input", render);
 
 poll();
+if (linked.channel && linked.input && linked.since) followLink(linked);

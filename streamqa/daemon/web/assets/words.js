@@ -27,5 +27,6 @@ export function length(seconds) {
   return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} days`;
 }
 
+export const age = (seconds) => (seconds < 10 ? `${Math.max(Math.round(seconds), 0)} s` : length(seconds));
 export const delay = (seconds) => `${Math.abs(seconds).toFixed(2)} s ${seconds < -0.005 ? "ahead" : "behind"}`;
 export const bitrate = (bits) => (bits < 1e6 ? `${Math.round(bits / 1e3)} kb/s` : `${(bits / 1e6).toFixed(1)} Mb/s`);
