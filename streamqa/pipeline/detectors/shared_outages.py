@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 _SILENCE_SECONDS = 1.2  # beyond the reference's usual bursts; less than any input needs to count as down
 _EARLY_SECONDS, _LATE_SECONDS = 4.0, 15.0  # around its due time: an encoder may hold its last picture for a while
@@ -16,6 +16,7 @@ class Flow:
 
     newest: float | None  # the arrival of the last
     burst_seconds: float  # the usual wait between them, as for a segment
+    up: bool = True
 
 
 class SharedOutages:
@@ -26,7 +27,9 @@ class SharedOutages:
     def note_reference(self, reference: Flow) -> None:
         """Several times a second."""
         before = self._reference
-        if reference.newest is not None and reference.newest != before.newest:
+        if not reference.up:
+            self._reference = replace(before, up=False)
+        elif reference.newest is not None and reference.newest != before.newest:
             if before.newest is not None and self._is_silent(reference.newest):
                 self._silences.append((before.newest, reference.newest))
             self._reference = reference
@@ -45,4 +48,4 @@ class SharedOutages:
 
     def _is_silent(self, now: float) -> bool:
         reference = self._reference
-        return reference.newest is not None and now - reference.newest > _SILENCE_SECONDS + reference.burst_seconds
+        return not reference.up or now - (reference.newest or now) > _SILENCE_SECONDS + reference.burst_seconds

@@ -105,7 +105,7 @@ class Feed:
     @property
     def flow(self) -> Flow:
         newest = self.packets.ring.newest() if isinstance(self.packets, LivePackets) else None
-        return Flow(newest.arrival if newest else None, self.meter.burst_seconds)
+        return Flow(newest.arrival if newest else None, self.meter.burst_seconds, self.packets.up)
 
     def status(self) -> InputStatus:
         return self.packets.describe(self.meter.status(self.source.label))
