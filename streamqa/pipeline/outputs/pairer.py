@@ -14,10 +14,12 @@ from streamqa.align.time.finder import LockFinder
 from streamqa.align.time.timeline import Interrupted, Timeline, Track
 from streamqa.errors import StreamqaError
 from streamqa.metrics.registry import check_size
+from streamqa.pipeline.detectors.breaks import BreakDetector
 from streamqa.pipeline.detectors.coverage import Coverage
 from streamqa.pipeline.detectors.field_order import FieldOrderDetector
 from streamqa.pipeline.detectors.flaws import warn_of_flaws
 from streamqa.pipeline.detectors.input_events import PictureEvents
+from streamqa.pipeline.detectors.lost_segments import with_lost_segments
 from streamqa.pipeline.inputs.feed import Feed
 from streamqa.pipeline.inputs.subscription import Subscription
 from streamqa.pipeline.notes import Notes
@@ -63,6 +65,7 @@ class OutputPairer:
             options, self._subscriptions[0], self._tracks[0], output, self._preparer, self.thinning
         )
         self._picture_events = PictureEvents(REFERENCE), PictureEvents(name)
+        self._breaks = BreakDetector()
         self._place: Place | None = None
         self._start_time: float | None = None
         self._reached_duration = False
@@ -136,7 +139,8 @@ class OutputPairer:
         return isinstance(self._aligner, Aligner) and self._aligner.is_confirmed
 
     def status(self) -> OutputStatus:
-        aligned = self._aligner is not None and self._aligner.aligned and all(feed.up for feed in self.feeds)
+        aligned = self._aligner is not None and (self._aligner.aligned or self._breaks.active)
+        aligned = aligned and all(feed.up for feed in self.feeds)
         aligned = aligned and (self.thinning.delay is not None or not all(feed.live for feed in self.feeds))
         input, delay = self.feeds[1].status(), self.thinning.delay if aligned else None
         return OutputStatus(
@@ -189,12 +193,14 @@ class OutputPairer:
             aligner.has_more_to_try = self.has_more_to_try
         if self.thinning.delay is not None and self._is_confirmed:
             self.last_delay = self.thinning.delay
-        if not aligner.aligned:
+        if not aligner.aligned and not self._breaks.active:
             self.thinning.forget_delay()
         if aligner.idle or not all(feed.up for feed in self.feeds):
             for events in self._picture_events:
                 yield from events.close()
             yield from self._field_order.close()
+        if aligner.idle:
+            yield from self._breaks.close()
         if isinstance(aligner, Aligner) and time.monotonic() > self._remarked_at + _REMARK_SECONDS:
             self._remarked_at = time.monotonic()
             self._remark(aligner)
@@ -221,7 +227,7 @@ class OutputPairer:
                 self.notes.withdraw(_TOPIC + topic)
 
     def _pass_on(self, told: list[Decision | Event]) -> Iterator[Job | Event]:
-        for item in told:
+        for item in self._breaks.relabel(with_lost_segments(told)):
             if isinstance(item, Decision) and self._start_time is None:
                 self._start_time = self._options.start + (item.place.time if self._live else 0.0)
             start = (self._start_time or 0.0) - 1e-6
