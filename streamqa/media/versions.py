@@ -8,6 +8,7 @@ import av
 from av.container import InputContainer
 
 _MAJOR = int(av.__version__.partition(".")[0])
+LISTS_PROGRAMMES = _MAJOR >= 19
 
 # PyAV 18 refuses a file whose tags are not UTF-8 unless told otherwise; 19 has no such argument.
 LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if _MAJOR < 19 else {}

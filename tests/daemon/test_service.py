@@ -4,6 +4,7 @@ import logging
 import os
 import socket
 
+import av
 import pytest
 
 from streamqa.daemon.config.reader import parse_config
@@ -55,6 +56,15 @@ def test_bad_usage_is_one_line(arguments, cause):
     done = run_streamqa("serve", *arguments, timeout=30)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert cause in done.stderr
+
+
+def test_check_passes_a_programme_number_only_where_it_can_be_opened():
+    done = run_streamqa("serve", "--ref", "udp://127.0.0.1:1#program=2", "--out", "udp://127.0.0.1:2", "--check")
+    if av.__version__.startswith("18."):
+        assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+        assert "reference: #program= needs PyAV 19" in done.stderr
+    else:
+        assert (done.returncode, done.stderr) == (0, "")
 
 
 def test_journald_gets_a_priority_and_one_line(monkeypatch):

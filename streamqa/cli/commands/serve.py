@@ -84,10 +84,12 @@ def _read_config(path: Path | None, flags: dict[str, Any], state_dir: str | None
 
 
 def _print_check(config: "Config", shard: "Shard | None") -> None:
-    from streamqa.daemon.config.host_warnings import host_warnings
+    from streamqa.daemon.config.host_warnings import host_warnings, unopenable_inputs
     from streamqa.daemon.service import assigned_channels, check_capacity
 
     channels = assigned_channels(config, shard)
+    for problem in unopenable_inputs(channels):
+        raise StreamqaError(problem)
     warnings = list(host_warnings(config, channels))
     try:
         check_capacity(channels)

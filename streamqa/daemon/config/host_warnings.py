@@ -3,7 +3,7 @@
 import os
 import re
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from streamqa.daemon.config.model import ChannelConfig, Config
 from streamqa.media.source import Source
@@ -21,6 +21,20 @@ def protocol_problem(source: Source) -> str | None:
     return relay_problem(source)
 
 
+def unopenable_inputs(channels: Iterable[ChannelConfig]) -> Iterator[str]:
+    """`--check` refuses these. The daemon only warns, so that they do not cost it the other channels."""
+    for channel in channels:
+        for name, source in channel.inputs.items():
+            if source.program is not None:
+                from streamqa.media.versions import LISTS_PROGRAMMES  # loads FFmpeg
+
+                if not LISTS_PROGRAMMES:
+                    yield (
+                        f'channel "{channel.name}": {name}: #program= needs PyAV 19 (Python 3.12 or later); '
+                        "write #pid=, or leave it out and the programme that matches is taken"
+                    )
+
+
 def _server_warnings(config: Config) -> Iterator[str]:
     if not config.listen.is_loopback and not config.password:
         yield f"{config.listen} has no password, so anyone who can reach it sees the pictures and clips; set `password`"
@@ -30,8 +44,9 @@ def _server_warnings(config: Config) -> Iterator[str]:
         yield f"the certificate in tls_cert expired on {time.strftime('%Y-%m-%d', time.gmtime(config.tls.expires))}"
 
 
-def host_warnings(config: Config, channels: Iterable[ChannelConfig]) -> Iterator[str]:
+def host_warnings(config: Config, channels: Sequence[ChannelConfig]) -> Iterator[str]:
     yield from _server_warnings(config)
+    yield from unopenable_inputs(channels)
     receivers: dict[str, str] = {}
     for channel in channels:
         for name, source in channel.inputs.items():

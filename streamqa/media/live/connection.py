@@ -1,6 +1,8 @@
 """One connection to a live source: how each protocol is opened, and how long its video may stay away."""
 
+import ipaddress
 import re
+import socket
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 
@@ -24,7 +26,7 @@ SILENCE_FRAMES = 3
 SHORT_PROBE_SECONDS = 0.5
 LONG_PROBE_SECONDS = 3.0
 
-_LOOPBACK = re.compile(r"(?:udp|rtp)://@?(127(?:\.\d+){3}):")
+_DATAGRAM_HOST = re.compile(r"(?:udp|rtp)://@?\[?([\d.]+|[\da-f:]+(?=]))]?:", re.IGNORECASE)
 _OPTIONS = {
     "udp": {"overrun_nonfatal": "1", "fifo_size": "65536", "buffer_size": "4194304"},  # 12 MB and 4 MB
     "rtp": {"buffer_size": "4194304"},
@@ -43,6 +45,8 @@ def connect(source: Source, watchdog: Watchdog, cleanup: ExitStack, probe_second
             open_container(source, probe_options(source, probe_seconds), PYAV_TIMEOUT_SECONDS, relay)
         )
     except StreamqaError as error:
+        if relay and not relay.received and relay.rejection:
+            raise StreamqaError(f"could not connect: {relay.rejection}") from None
         if watchdog.expired():
             raise StreamqaError("no video is arriving") from None
         if relay and not relay.received:
@@ -66,9 +70,20 @@ def probe_options(source: Source, probe_seconds: float) -> dict[str, str]:
         options |= {"protocol_whitelist": "file,udp,rtp", **_OPTIONS["rtp"]}
     elif not source.scheme and not source.is_pipe:
         return options  # nothing to wait for, so it is probed in full
-    if loopback := _LOOPBACK.match(source.location):
-        options["localaddr"] = loopback[1]  # or FFmpeg listens on every interface
+    if (host := _DATAGRAM_HOST.match(source.location)) and _is_own_address(host[1]):
+        options["localaddr"] = host[1]  # or FFmpeg listens on every interface
     return options | {"analyzeduration": str(round(probe_seconds * av.time_base))}
+
+
+def _is_own_address(host: str) -> bool:
+    """Any other unicast address is taken for the sender's, as FFmpeg takes it."""
+    try:
+        address = ipaddress.ip_address(host)
+        with socket.socket(socket.AF_INET if address.version == 4 else socket.AF_INET6, socket.SOCK_DGRAM) as probe:
+            probe.bind((host, 0))
+    except (ValueError, OSError):
+        return False
+    return not address.is_multicast
 
 
 def _is_sdp(source: Source) -> bool:

@@ -20,6 +20,12 @@ _TETHER = "trap '' INT TERM; \"$@\" </dev/null & exec >/dev/null 2>&1; read -r _
 _LATENCY = re.compile(r"(?<=[?&])((?:rcv|peer)?latency)=(\d{1,12})(?=&|$)")
 _LOG_PREFIX = re.compile(r"^\[[^]]*\] |^[\d:.]+/.*?:SRT\.\w+: ")
 _KEPT_LOG_BYTES = 4096
+_PASSPHRASE = re.compile(r"[?&]passphrase=([^&]+)")
+_SHORTEST_PASSPHRASE = 10
+_REJECTIONS = {  # by libsrt's words, as a caller and as a listener
+    rb"Incorrect passphrase|BADSECRET": "the two sides have different SRT passphrases",
+    rb"Password required|UNSECURE": "only one of the two sides has an SRT passphrase",
+}
 
 
 def relay_problem(source: Source) -> str | None:
@@ -40,10 +46,13 @@ def relay_command(source: Source) -> list[str] | None:
         raise StreamqaError(f"{source.label}: {scheme}:// is not a protocol that streamqa can read")
     if not hasattr(select, "poll"):
         raise StreamqaError(f"{source.label}: this PyAV has no {scheme}://, and a relay for it needs Linux or macOS")
+    passphrase = _PASSPHRASE.search(source.location)
+    if scheme == "srt" and passphrase and len(passphrase[1]) < _SHORTEST_PASSPHRASE:
+        raise StreamqaError(f"{source.label}: an SRT passphrase has at least {_SHORTEST_PASSPHRASE} characters")
     if scheme == "srt" and (transmit := shutil.which("srt-live-transmit")):
         # A URL means the same whoever opens it: FFmpeg counts latency in microseconds, this tool in milliseconds.
         url = _LATENCY.sub(lambda found: f"{found[1]}={int(found[2]) // 1000}", source.location)
-        return [transmit, "-q", "-a:no", "-loglevel:error", url, "file://con"]
+        return [transmit, "-q", "-a:no", "-loglevel:warn", url, "file://con"]
     if (ffmpeg := shutil.which("ffmpeg")) and scheme in _ffmpeg_protocols(ffmpeg):
         copy = ["-map", "0", "-c", "copy", "-f", "data", "-flush_packets", "1", "pipe:1"]
         return [ffmpeg, "-v", "error", "-nostdin", "-probesize", "32", "-f", "data", "-i", source.location, *copy]
@@ -88,6 +97,8 @@ class Relay:
             ready = dict(self._poll.poll(100))
             if self._log in ready:
                 self._read_log()
+                if not self.received and self.rejection:  # a listener would go on waiting
+                    break
             elif self._stream in ready:
                 data = os.read(self._stream, size)
                 self.received |= bool(data)
@@ -101,9 +112,14 @@ class Relay:
             self._poll.unregister(self._log)
 
     @property
+    def rejection(self) -> str:
+        """Why the handshake was refused, if it was."""
+        return next((cause for words, cause in _REJECTIONS.items() if re.search(words, self._logged)), "")
+
+    @property
     def complaint(self) -> str:
         """The last line that it logged, which may hold secrets."""
-        lines = self._logged.decode(errors="replace").strip().splitlines()
+        lines = [line for line in self._logged.decode(errors="replace").strip().splitlines() if "!W:SRT" not in line]
         return _LOG_PREFIX.sub("", lines[-1]) if lines else ""
 
     def close(self) -> None:

@@ -200,6 +200,22 @@ def srt_listening(folder, clip):
     receives_from(FfmpegSender(clip, *COPY, "-f", "mpegts", url, program=debian_tool("ffmpeg")), f"{url}?mode=listener")
 
 
+def is_refused(clip, sender_query, reader_query, cause):
+    debian_tool("srt-live-transmit")
+    url = f"srt://{HOST}:{free_port()}"
+    sender = FfmpegSender(clip, *COPY, "-f", "mpegts", f"{url}?{sender_query}", program=debian_tool("ffmpeg"))
+    with reading(f"{url}?{reader_query}") as (reader, _), sender:
+        wait_until(lambda: reader.problem == f"could not connect: {cause}", 20)
+
+
+@situation
+def nothing_with_a_wrong_srt_passphrase(folder, clip):
+    ours, theirs = "passphrase=0123456789abc", "passphrase=0123456789xyz"
+    is_refused(clip, f"{theirs}&mode=listener", ours, "the two sides have different SRT passphrases")
+    is_refused(clip, theirs, f"{ours}&mode=listener", "the two sides have different SRT passphrases")
+    is_refused(clip, f"{theirs}&mode=listener", "mode=caller", "only one of the two sides has an SRT passphrase")
+
+
 @situation
 def rist(folder, clip):
     port = free_port()
@@ -208,7 +224,7 @@ def rist(folder, clip):
 
 
 def multicast_on_loopback(clip):
-    """Two groups share a port, and each reader must get its own."""
+    """Two groups share a port, and each reader must get its own. So must one that names an interface's address."""
     subprocess.run(
         "ip link set lo up multicast on && ip route add 224.0.0.0/4 dev lo src 127.0.0.1", shell=True, check=True
     )
@@ -222,6 +238,18 @@ def multicast_on_loopback(clip):
         assert_receives(*udp)
         assert_receives(*rtp)
         assert not other_group.up
+    subprocess.run("ip address add 192.0.2.1/32 dev lo", shell=True, check=True)
+    with (
+        UdpSender(clip, 6000, host="192.0.2.1"),
+        reading("udp://192.0.2.1:6000") as own_address,
+        UdpSender(clip, 6002),
+        reading("udp://192.0.2.1:6002") as (other_interface, _),
+        UdpSender(clip, 6004),
+        reading("udp://192.0.2.9:6004") as senders_address,
+    ):
+        assert_receives(*own_address)
+        assert_receives(*senders_address)
+        assert not other_interface.up
 
 
 @situation

@@ -33,6 +33,10 @@ def test_other_sources_need_no_relay(source):
     assert relay_command(parse_source(source)) is None
 
 
+def test_a_passphrase_that_srt_would_refuse_is_named_at_once():
+    assert relay_problem(parse_source(f"srt://{HOST}:9000?passphrase=hunter2")).endswith("at least 10 characters")
+
+
 def test_latency_is_in_microseconds_whichever_relay_runs():
     debian_tool("srt-live-transmit")
     command = relay_command(parse_source(f"srt://{HOST}:9000?latency=250000&streamid=a"))
