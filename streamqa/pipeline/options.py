@@ -139,6 +139,11 @@ class Options:
     forever: bool = False  # the daemon: every input is live, files loop at their own rate, nothing ends the run
 
     @property
+    def live_delay_limit(self) -> float:
+        """The longest delay at which a live output can be locked."""
+        return WIDEST_DELAY_SECONDS if self.max_delay is None else self.max_delay
+
+    @property
     def delay_limit(self) -> float:
         """Seconds behind or ahead of the reference within which an output is looked for first."""
         return USUAL_DELAY_SECONDS if self.max_delay is None else self.max_delay

@@ -17,7 +17,7 @@ LEAD_FRAMES = 25  # the fewest that can show a leader
 
 def longest_wait_seconds(channel: ChannelConfig) -> float:
     """Between two outputs' results for one reference frame: one may be ahead, and the other behind."""
-    return 2 * channel.options.delay_limit + ANALYSIS_SLACK_SECONDS
+    return 2 * channel.options.live_delay_limit + ANALYSIS_SLACK_SECONDS
 
 
 class LiveComparison:

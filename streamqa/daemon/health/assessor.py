@@ -17,7 +17,6 @@ from streamqa.text.sync import sync_words
 OPENING_SECONDS = 5.0  # for an input to come up after the start
 LOW_FSIM = 0.92  # where the channel sets no dip_threshold
 ERROR_SHOWN_SECONDS = 3.0
-WIDEST_SEARCH_SECONDS = 130.0  # until a search without max_delay has seen all that it can, and a little more
 # Shorter ones are part of many programmes.
 _ONSET_SECONDS = {"reference_black": 5.0, "reference_frozen": 10.0, "reference_silent": 15.0, "looks_poor": 60.0}
 _TEN_IN_TEN_MINUTES = Often(10, 600)
@@ -39,7 +38,7 @@ class Assessor:
         self._limit = (
             ("fsim", LOW_FSIM) if options.dip_threshold is None else (options.metrics[0], options.dip_threshold)
         )
-        searched = WIDEST_SEARCH_SECONDS if options.max_delay is None else options.max_delay + OPENING_SECONDS
+        searched = options.live_delay_limit + 2 * OPENING_SECONDS  # a search has then seen all that it can
         self._onsets = _ONSET_SECONDS | {"lock_lost": searched}
         self._opening_until = dict.fromkeys(channel.inputs, clock() + OPENING_SECONDS)
         self._recurring = {name: {kind: Recurrence(often) for kind, often in _OFTEN.items()} for name in channel.inputs}

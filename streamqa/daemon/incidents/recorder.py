@@ -52,7 +52,7 @@ class Recorder:
         self._delays = dict.fromkeys(channel.outputs, math.inf)
         self._blame, self._lasting = Blame(), LastingFaults()
         self._mergers = {name: Merger(channel.name, name, self._metric) for name in channel.outputs}
-        self._mergers[REFERENCE] = Merger(channel.name, REFERENCE, self._metric, channel.options.delay_limit)
+        self._mergers[REFERENCE] = Merger(channel.name, REFERENCE, self._metric, channel.options.live_delay_limit)
         self._lock = threading.Lock()
         self._unsaved: dict[str, Incident] = {}
         self._retry_at = 0.0

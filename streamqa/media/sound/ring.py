@@ -80,7 +80,7 @@ class SoundRing:
         self.video_packets = 0
         self._muxed: list[SoundStream] | None = None
         self._apart: list[SoundStream] = []
-        self._keep_seconds = keep_seconds or math.inf
+        self.keep_seconds = keep_seconds or math.inf
         self._stretches: list[Stretch] = []
         self._held_bytes = 0
         self._next_trim = self._latest_forgotten = -math.inf
@@ -140,7 +140,7 @@ class SoundRing:
             self._held_bytes += packet.size + _PACKET_OVERHEAD_BYTES
             if self.live and position >= self._next_trim:
                 self._next_trim = position + 1
-                self._forget_before(position - self._keep_seconds)
+                self._forget_before(position - self.keep_seconds)
             while self._held_bytes > MAX_RING_BYTES or len(self._stretches) > _MOST_STRETCHES:
                 self._forget_before(min(each.packets[0].position for each in self._stretches) + 1)
 

@@ -82,6 +82,7 @@ class LivePackets:
         opened = (input.container, video_stream(input.container, input.streams[0])) if input.container else None
         self._receiver = LiveReader(input.source, self.ring, input.web, opened, input.sound)
         self._reader = HeldReader(self.ring)
+        self._sound = input.sound
         self.choice = self._receiver.choice
 
     @property
@@ -102,6 +103,8 @@ class LivePackets:
 
     def hold(self, delay_seconds: float) -> None:
         self.ring.keep_seconds = delay_seconds + RING_MARGIN_SECONDS
+        if self._sound:
+            self._sound.keep_seconds = self.ring.keep_seconds
 
     def has_overrun(self) -> bool:
         """Whether the ring has dropped packets that were never read."""

@@ -52,10 +52,10 @@ def test_a_metric_that_a_frame_lacks_is_left_out():
     assert list(aggregator.snapshot(status()).scores["a"]) == ["fsim"]
 
 
-@pytest.mark.parametrize("delays", [{"a": 0, "b": 25}, {"a": 25, "b": 0}, {"a": 0, "b": 60}, {"a": 0, "b": 0}])
+@pytest.mark.parametrize("delays", [{"a": 0, "b": 25}, {"a": 25, "b": 0}, {"a": 0, "b": 110}, {"a": 0, "b": 0}])
 def test_outputs_are_compared_on_the_same_reference_frames(delays):
     aggregator, clock = new_tally()
-    play(aggregator, clock, range(2000), delays)
+    play(aggregator, clock, range(500 + 25 * max(delays.values())), delays)
     fsim, mse = aggregator.snapshot(status()).comparisons
     assert (fsim.output, fsim.baseline, fsim.win_ratio, fsim.leader) == ("b", "a", 1, "b")
     assert (fsim.mean_difference, fsim.frames) == (pytest.approx(0.01), pytest.approx(250, abs=1))
