@@ -8,7 +8,6 @@ Exits 1 if a healthy input is named, a fault raises no alert or several, an aler
 
 import argparse
 import json
-import re
 import sys
 import tempfile
 import time
@@ -16,24 +15,15 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import psutil
-import yaml
 
-from benchmarks.soak.grading import WINDOW_SECONDS, Sighting, grade
+from benchmarks.soak.grading import WINDOW_SECONDS, Sighting, grade, rule_waits
 from benchmarks.soak.plant import Plant
 from benchmarks.soak.script import CHANNELS, SECONDS, draw_faults, draw_restarts
 from benchmarks.usage import Usage
-from tests.daemon.running import ROOT, ServeProcess, channel_toml, fetch, run_prometheus
+from tests.daemon.running import ServeProcess, channel_toml, fetch, run_prometheus
 
 _SETTLING_SECONDS = 600
-
-
-def rule_waits():
-    """The seconds of each shipped rule's `for`."""
-    groups = yaml.safe_load((ROOT / "grafana/alerts.yml").read_text())["groups"]
-    waits = {
-        rule["alert"]: re.fullmatch(r"(\d+)(.)", rule.get("for", "0s")) for each in groups for rule in each["rules"]
-    }
-    return {name: int(wait[1]) * {"s": 1, "m": 60}[wait[2]] for name, wait in waits.items()}
+_MOST_LATE_SECONDS = 1.5  # a UDP input is then down
 
 
 class Run:
@@ -52,7 +42,7 @@ class Run:
         text = 'state_dir = "state"\n'
         for channel in CHANNELS:
             urls = {input.name: self._plant.senders[channel.name, input.name].url for input in channel.inputs}
-            keys = {"metrics": ["fsim"], "every": 2, "display": "none", "window": self._windows[channel.name]}
+            keys = {"metrics": ["fsim"], "every": 3, "display": "none", "window": self._windows[channel.name]}
             text += channel_toml(channel.name, urls.pop("reference"), urls, **keys)
         return text
 
@@ -117,6 +107,8 @@ def soak(seconds, seed, folder, kinds):
         by_name = {channel.name: own for channel, own in faults.items()}
         passed = grade(by_name, restarts, run.alerts, run.incidents(), rule_waits()).report()
         growth = [failure for usage in run.usage for failure in usage.failures(seconds > _SETTLING_SECONDS)]
+        if plant.late_seconds > _MOST_LATE_SECONDS:
+            print("the machine held the senders up, so they had faults of their own: do not trust this grade")
         print(*growth, f"the senders were at most {plant.late_seconds:.2f} s late", sep="\n")
     return passed and not growth
 

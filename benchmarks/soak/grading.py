@@ -1,9 +1,13 @@
 """Holds the alerts and incidents of a run against the faults that were made."""
 
+import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
+import yaml
+
 from benchmarks.soak.script import REFERENCE, SEGMENT_SECONDS, UPSTREAM
+from tests.daemon.running import ROOT
 
 WINDOW_SECONDS = 12  # the longer of the two that reloads switch between
 LINGER_SECONDS = 60
@@ -50,6 +54,15 @@ HEALTHY, MISSED, LINGERING, SEVERAL, NO_INCIDENT = TARGETS = (
     "faults with more than one alert or incident",
     "alerts with no incident",
 )
+
+
+def rule_waits():
+    """The seconds of each shipped rule's `for`."""
+    groups = yaml.safe_load((ROOT / "grafana/alerts.yml").read_text())["groups"]
+    waits = {
+        rule["alert"]: re.fullmatch(r"(\d+)(.)", rule.get("for", "0s")) for each in groups for rule in each["rules"]
+    }
+    return {name: int(wait[1]) * {"s": 1, "m": 60}[wait[2]] for name, wait in waits.items()}
 
 
 def expected_alert(fault):

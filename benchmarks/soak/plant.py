@@ -19,7 +19,7 @@ from streamqa.demo.programme import Programme
 from tests.support.origins import Origin, Reply
 from tests.support.senders import DATAGRAM_BYTES, HOST, free_port
 
-SIZE, RATE = (192, 108), 15  # so that the whole soak needs about half a core
+SIZE, RATE = (192, 108), 10  # so that the whole soak needs under half a core
 LOSS_SHARE = 0.02
 _FIRST_FRAME = 3000  # so that a delayed input has pictures from the start
 _LISTED_SEGMENTS = 6
