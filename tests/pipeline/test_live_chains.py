@@ -7,6 +7,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from itertools import count as count_from
 from itertools import pairwise
 from types import SimpleNamespace
 
@@ -16,7 +17,7 @@ from streamqa.media.decoder import Decoder
 from streamqa.media.source import parse_source
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.outputs import jobs
-from streamqa.pipeline.results import Event
+from streamqa.pipeline.results import UNREFERENCED, Event
 from streamqa.pipeline.run import Pipeline
 from tests.media.live.reading import SideBySide
 from tests.support.footage import encode, run_streamqa
@@ -68,7 +69,10 @@ class Watched:
         wait_until(lambda: (found := self.output.delay) is not None and abs(found - delay) < 0.3, within)
 
     def next_frames(self, count, within=15):
+        """From the first that the reference holds."""
         start = len(self.frames)
+        wait_until(lambda: self.frames[start:] and self.frames[-1].status != UNREFERENCED, within)
+        start = next(index for index in count_from(start) if self.frames[index].status != UNREFERENCED)
         wait_until(lambda: len(self.frames) >= start + count, within)
         return self.frames[start : start + count]
 

@@ -162,6 +162,7 @@ class Feed:
         packets = self.packets
         if isinstance(packets, LivePackets) and (self._resynchronising or packets.has_overrun()):
             packets.skip_to_newest()
+            self._fingerprinter.has_skipped = True
             self._decoder, self._resynchronising = Decoder(self.threads), False
             with self.changed:
                 for subscriber in self._subscribers:

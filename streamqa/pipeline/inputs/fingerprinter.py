@@ -58,6 +58,7 @@ class Fingerprinter:
         self._stamp: float | None = None
         self._damaged_until = -1.0  # or until the next keyframe
         self.frames = 0
+        self.has_skipped = False  # set from outside: the gap before the next picture is ours, and not the sender's
 
     def inspect(self, decoded: Decoded) -> tuple[Fingerprint, Picture]:
         packet, format = decoded.packet, decoded.packet.format
@@ -67,7 +68,7 @@ class Fingerprinter:
         else:
             check_picture_size(self._source, picture_format.width, picture_format.height)
         self._picture_format = picture_format
-        discontinuous = self._begins_anew(packet)
+        discontinuous, self.has_skipped = self.has_skipped or self._begins_anew(packet), False
         index, stamp, time = self.frames, _stamp(packet), self.count(packet, decoded.keyframe)
         if decoded.keyframe:
             self._damaged_until = -1.0
