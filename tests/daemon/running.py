@@ -150,6 +150,11 @@ class Prometheus:
     def query(self, expression):
         return json.loads(fetch(f"{self.url}/api/v1/query?{urlencode({'query': expression})}"))["data"]["result"]
 
+    def firing(self, name):
+        """With their annotations."""
+        alerts = json.loads(fetch(f"{self.url}/api/v1/alerts"))["data"]["alerts"]
+        return [alert for alert in alerts if (alert["labels"]["alertname"], alert["state"]) == (name, "firing")]
+
     def alerts(self, name, state="firing"):
         return [alert["metric"] for alert in self.query(f'ALERTS{{alertname="{name}", alertstate="{state}"}}')]
 

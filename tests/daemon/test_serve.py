@@ -16,6 +16,7 @@ from streamqa.daemon.config.shard import Shard
 from tests.daemon.running import ROOT, ServeProcess, channel_toml, run_prometheus
 from tests.support.footage import encode
 from tests.support.senders import UdpSender, free_port, programme_clip, wait_until
+from tests.support.sound import programme, with_sound
 
 pytestmark = pytest.mark.live
 
@@ -28,6 +29,7 @@ def plant(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plant")
     reference = programme_clip(folder / "reference.mp4", 12, 800_000)
     good, poor = (encode(reference, folder / f"{crf}.mp4", "null", "-g", 25, crf=crf) for crf in (24, 34))
+    heard = [with_sound(clip, folder / f"{clip.stem}.ts", programme(12), codec="mp2") for clip in (reference, good)]
     epoch = time.monotonic()
     senders = [UdpSender(clip, epoch=epoch, delay=delay) for clip, delay in ((reference, 0), (good, 3), (poor, 0.5))]
     nobody = f"127.0.0.1:{free_port()}"
@@ -42,7 +44,7 @@ def plant(tmp_path_factory):
             dip_threshold=0.8,
         )
         + channel_toml(DEAD, f"rtsp://viewer:hunter2@{nobody}/cam", outputs)
-        + channel_toml(FILM, str(reference), {"copy": str(good)}, metrics=["psnr"], max_delay=2)
+        + channel_toml(FILM, str(heard[0]), {"copy": str(heard[1])}, metrics=["psnr"], max_delay=2)
     )
     (index,) = (index for index in (1, 2) if Shard(index, 2).owns(NEWS))
     with ExitStack() as stack:
@@ -149,7 +151,9 @@ def test_every_panel_and_variable_has_data(plant, name, channel):
         expressions.append(f'{{__name__=~".+", {label}!=""}} and {selector}')
 
     def has_data(expression):
-        values = [result["value"][1] for result in plant.prometheus.query(interpolate(expression, channel))]
+        is_of_sound = channel == NEWS and re.search("sound|loudness|silent", expression)  # which only the film has
+        results = plant.prometheus.query(interpolate(expression, FILM if is_of_sound else channel))
+        values = [result["value"][1] for result in results]
         return values and "NaN" not in values
 
     for expression in expressions:

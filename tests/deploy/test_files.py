@@ -51,6 +51,12 @@ def test_every_alert_has_an_action_and_a_case_that_passes(exported):
     assert set(re.findall(r"streamqa_(\w+)", " ".join(rule["expr"] for rule in rules))) <= set(SERIES)
 
 
+def test_the_job_and_the_rules_keep_their_pace_in_a_server_that_has_another(exported):
+    (job,) = yaml.safe_load((exported / "grafana/prometheus.yml").read_text())["scrape_configs"]
+    groups = yaml.safe_load((exported / "grafana/alerts.yml").read_text())["groups"]
+    assert {job["scrape_interval"], job["scrape_timeout"], *(group["interval"] for group in groups)} == {"5s"}
+
+
 def test_each_fault_fires_its_own_alert_after_its_wait_and_no_other(exported, tmp_path):
     def case(kind):
         series = f'streamqa_fault_since_seconds{{channel="news", input="a", fault="{kind.name}"}}'

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import replace
 
 import av
@@ -137,6 +138,15 @@ def survive_bad_disks(folder, clip):
         mend()
         scene.wait(11)
         assert (scene.recorder.problem, len(scene.incidents())) == ("", stored + 1)
+
+    scene.wait(60)
+    scene.black()
+    with suppress(OSError), (folder / "filler").open("wb", buffering=0) as filler:
+        while True:
+            filler.write(bytes(4096))
+    scene.now += 15 * DAY
+    scene.store.prune()
+    assert (scene.incidents(), os.listdir(folder / "evidence")) == ([], []), "a full disk still lets the expired go"
 
 
 def test_a_full_or_read_only_disk_is_reported_and_its_incidents_follow_when_it_mends(tmp_path, clip):
