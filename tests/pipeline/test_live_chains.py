@@ -20,8 +20,17 @@ from streamqa.pipeline.outputs import jobs
 from streamqa.pipeline.results import UNREFERENCED, Event
 from streamqa.pipeline.run import Pipeline
 from tests.media.live.reading import SideBySide
-from tests.support.footage import encode, run_streamqa
-from tests.support.senders import HOST, HlsSender, HttpSender, UdpSender, free_port, programme_clip, wait_until
+from tests.support.footage import encode, ffmpeg, run_streamqa
+from tests.support.senders import (
+    HOST,
+    FfmpegSender,
+    HlsSender,
+    HttpSender,
+    UdpSender,
+    free_port,
+    programme_clip,
+    wait_until,
+)
 
 pytestmark = pytest.mark.live
 situation = SideBySide()
@@ -216,6 +225,37 @@ def one_packet_in_a_hundred_is_lost(folder, clips):
         output.loss = 0
         watched.next_frames(50)
         watched.pairs_exactly()
+
+
+@situation
+def reference_alone_loses_packets(folder, clips):
+    with chain(clips.reference, clips.output, 1) as (watched, reference, _):
+        watched.locks(1, 1 + LOCK_SECONDS)
+        watched.pairs_exactly()
+        reference.loss = 0.01
+        wait_until(lambda: reference.datagrams_lost > 8, 30)
+        reference.loss = 0
+        time.sleep(3)
+        watched.pairs_exactly()
+        assert {frame.status for frame in watched.frames} == {"matched", UNREFERENCED}
+        assert min(frame.scores["psnr"] for frame in watched.frames if frame.scores) > TRUE_PAIR_DB
+        assert {event.input for event in watched.events} == {"reference"}
+
+
+@situation
+def reference_is_the_second_programme_of_a_multiplex(folder, clips):
+    multiplex, urls = folder / "multiplex.ts", [f"udp://{HOST}:{free_port()}" for _ in range(2)]
+    other = ("-f", "lavfi", "-i", "testsrc2=s=256x144:d=50")
+    coding = ("-c:v:0", "libx264", "-preset", "ultrafast", "-g", 25, "-c:v:1", "copy", "-c:v:2", "copy")
+    ffmpeg(*other, "-i", clips.reference, "-i", clips.output, "-map", 0, "-map", 1, "-map", 2, *coding, multiplex)
+    copy = ("-c", "copy", "-flush_packets", 1, "-f", "mpegts")
+    programmes = ("-map", "0:0", "-map", "0:1", "-program", "st=0", "-program", "st=1")
+    sender = FfmpegSender(multiplex, *programmes, *copy, urls[0], "-map", "0:2", *copy, urls[1])
+    with watching(*urls, sender) as watched:
+        wait_until(lambda: watched.status().reference.matched_stream == 257, 30)
+        time.sleep(3)
+        watched.pairs_exactly()
+        assert not watched.kinds & PICTURE_FAULTS
 
 
 @situation

@@ -38,6 +38,7 @@ class _Hold:
     began: float  # on the reference's timeline, like all below
     needs_check: bool = False  # the delay may have changed
     departed: bool = False  # the reference left the programme by itself
+    has_passed_a_frame: bool = False  # it must, or following and holding could hand one frame back and forth
     good_from: float = math.inf
     checked: float = -math.inf
     spell: Spell | None = None  # of the reference's freeze or black
@@ -116,7 +117,7 @@ class LiveAligner(Aligner):
         reference, output, item = tracker.reference, tracker.output, self._next_item
         if not output.reach(item):
             return None
-        time = tracker.lock.speed * output.time(item) + tracker.offset
+        time = _within_its_frame(tracker.lock.speed * output.time(item) + tracker.offset, self.reference)
         reference.reach_time(time + _AHEAD_SECONDS)
         self._record.update()
         # A gap on both sides is stepped over, so all since the frame before counts.
@@ -150,7 +151,7 @@ class LiveAligner(Aligner):
         if not output.reach(item):
             self.finished = True
             return self.release()
-        time = lock.speed * output.time(item) + lock.offset + reference.track.frames[-1].period / 4
+        time = _within_its_frame(lock.speed * output.time(item) + lock.offset, self.reference)
         with suppress(Down):
             reference.reach_time(time + _AHEAD_SECONDS + FREEZE_SECONDS * hold.departed)
         self._record.update()
@@ -158,11 +159,11 @@ class LiveAligner(Aligner):
         is_bad, events = self._judge_the_reference(hold, time, place)
         rests = not is_bad and (self.has_own_fault or output_rests_alone(reference, output, item, due))
         hold.good_from = math.inf if is_bad or rests else min(hold.good_from, time)
-        if hold.good_from <= time and (start := self._way_back(hold, time)):
+        if hold.has_passed_a_frame and hold.good_from <= time and (start := self._way_back(hold, time)):
             self._hold = None
             self._begin(start)
             return [*events, *self._own_faults.close()]
-        self._next_frame += 1
+        self._next_frame, hold.has_passed_a_frame = self._next_frame + 1, True
         where = Whereabouts(time - output.time(item), self._widest)
         events += self._own_faults.add(output.frame(item), place, where)
         self.output.forget_before(output.time(item) - self.reach_seconds - MARGIN_SECONDS)
@@ -255,3 +256,8 @@ class LiveAligner(Aligner):
     def _place(self, item: int, output: Timeline) -> Place:
         time = output.time(item) - self._jumped_seconds
         return Place(self._name, item, time, output.period(item), output.frame(item).arrival)
+
+
+def _within_its_frame(time: float, reference: Track) -> float:
+    """A frame's start may be rounded into the one before."""
+    return time + reference.frames[-1].period / 4
