@@ -17,6 +17,7 @@ from streamqa.text.sync import sync_words
 OPENING_SECONDS = 5.0  # for an input to come up after the start
 LOW_FSIM = 0.92  # where the channel sets no dip_threshold
 ERROR_SHOWN_SECONDS = 3.0
+_LOSSY_SECONDS = 30.0  # after a decoding error, a dropped frame is put down to the same packet loss
 # Shorter ones are part of many programmes.
 _ONSET_SECONDS = {"reference_black": 5.0, "reference_frozen": 10.0, "reference_silent": 15.0, "looks_poor": 60.0}
 _TEN_IN_TEN_MINUTES = Often(10, 600)
@@ -50,6 +51,8 @@ class Assessor:
     def count(self, input_name: str, event: Event) -> None:
         """Each event once, for the input that is to blame."""
         kind = "dropped_frames" if event.kind == "drop" else f"repeated_{event.kind}"
+        if kind == "dropped_frames" and self._clock() - self._last_error[input_name] < _LOSSY_SECONDS:
+            kind = "repeated_decode_error"
         if kind in _OFTEN and event.kind != "decode_error":
             self._recurring[input_name][kind].add(self._clock(), event.duration)
 

@@ -116,6 +116,16 @@ def test_packet_loss_is_one_fault_whatever_it_spoils_and_one_error_later_does_no
     assert (channel.run(), channel.run(5)) == ([("a", "decode_error")], [])
 
 
+def test_frames_that_packet_loss_takes_are_not_first_a_fault_of_their_own():
+    channel, kinds = Channel(), set()
+    for step in range(12):
+        channel.set("a", errors=step // 3 + 1)
+        channel.run()
+        channel.event("a", "drop", 0.4)
+        kinds |= {kind for _, kind in channel.run(2)}
+    assert kinds == {"decode_error", "repeated_decode_error"}
+
+
 def test_the_references_faults_count_once_and_never_against_an_output():
     channel = Channel()
     for count in range(1, 11):
