@@ -3,7 +3,7 @@
 import os
 import re
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 from streamqa.daemon.config.model import ChannelConfig, Config
 from streamqa.media.source import Source
@@ -44,7 +44,8 @@ def _server_warnings(config: Config) -> Iterator[str]:
         yield f"the certificate in tls_cert expired on {time.strftime('%Y-%m-%d', time.gmtime(config.tls.expires))}"
 
 
-def host_warnings(config: Config, channels: Sequence[ChannelConfig]) -> Iterator[str]:
+def host_warnings(config: Config, channels: Iterable[ChannelConfig]) -> Iterator[str]:
+    channels = list(channels)
     yield from _server_warnings(config)
     yield from unopenable_inputs(channels)
     receivers: dict[str, str] = {}

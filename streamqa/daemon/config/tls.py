@@ -19,8 +19,9 @@ class Tls:
 def certificate_expiry(path: Path) -> float:
     from cryptography import x509  # slow to load, and most daemons do without
 
+    pem = _read(path)
     try:
-        return x509.load_pem_x509_certificates(_read(path))[0].not_valid_after_utc.timestamp()
+        return x509.load_pem_x509_certificates(pem)[0].not_valid_after_utc.timestamp()
     except ValueError:
         raise StreamqaError(f"{path} holds no certificate in PEM form (BEGIN CERTIFICATE)") from None
 
