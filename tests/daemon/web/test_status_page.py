@@ -3,13 +3,14 @@
 import json
 import signal
 import time
+from urllib.parse import urlencode
 
 import pytest
 from selenium.webdriver import ActionChains
 
 from tests.daemon.incidents.scene import Scene, storage_in
 from tests.daemon.running import ServeProcess, channel_toml
-from tests.support.browser import chromium
+from tests.daemon.web.wall_scene import wall_server
 from tests.support.footage import encode
 from tests.support.senders import HOST, free_port, programme_clip, wait_until
 
@@ -36,12 +37,6 @@ def daemon(tmp_path_factory):
         daemon.wait_for(lambda samples: samples.values("score_difference"), 90)
         wait_until(lambda: daemon.channel("silent")["state"] == "down", 30)
         yield daemon
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture
@@ -115,6 +110,11 @@ def test_an_incident_opens_with_its_pictures_and_clips_that_play_also_on_a_phone
     assert page.console_errors() == []
 
 
+def test_an_alerts_link_opens_its_incident(browser, daemon):
+    browser.open(f"{daemon.url}/?{urlencode({'channel': MARKUP, 'input': 'a', 'since': 1})}")
+    browser.wait_for(lambda: texts(browser, "dialog h2") == ["Black on a"])
+
+
 def test_it_says_when_it_has_lost_the_daemon_shows_nothing_stale_and_comes_back(page, daemon):
     daemon.process.send_signal(signal.SIGSTOP)
     try:
@@ -125,11 +125,10 @@ def test_it_says_when_it_has_lost_the_daemon_shows_nothing_stale_and_comes_back(
     page.wait_for(lambda: page.find_all(".channel") and not page.find_all(".notice"))
 
 
-def test_of_many_channels_only_the_first_faults_are_open_and_a_filter_finds_the_rest(browser, tmp_path):
-    silent = f"tcp://{HOST}:{free_port()}"
+def test_of_many_channels_only_the_first_faults_are_open_and_a_filter_finds_the_rest(browser):
     names = ["Arts", "Film", "Kids", "News", "Sport"]
-    with ServeProcess("".join(channel_toml(name, silent, {"out": silent}) for name in names), tmp_path) as many:
-        browser.open(f"{many.url}/")
+    with wall_server(dict.fromkeys(names, "down")) as many:
+        browser.open(f"http://{many.address}/")
         browser.wait_for(lambda: texts(browser, ".channel.down h2") == names, 60)
         assert texts(browser, ".channel:has(.body) h2") == names[:4]
         browser.find("#filter").send_keys(" sPO")

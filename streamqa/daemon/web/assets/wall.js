@@ -7,6 +7,7 @@ import { pictureOf, wantPictures } from "./wall_pictures.js";
 import * as say from "./words.js";
 
 const POLL_MILLISECONDS = 1000;
+const LONG_NAME = 14; // characters
 const TILE_ASPECT = 1.4; // a 16:9 picture with its lines of text
 
 const [top, tiles] = [h("header.strip"), h("main.grid")];
@@ -91,11 +92,25 @@ function worstOutput({ outputs, metrics: [metric] }) {
   return scored.sort((one, other) => merit(one) - merit(other))[0];
 }
 
+/** Beside an output's fault, never another output's good score. */
 function score(channel) {
-  const [output, [metric]] = [worstOutput(channel), channel.metrics];
-  if (!output) return h("p.score", h("small", "no score"));
+  const faulty = channel.outputs.find(({ name }) => name === shownFault(channel)?.input);
+  const [output, [metric]] = [faulty ?? worstOutput(channel), channel.metrics];
+  if (!output?.scores[metric]) return h("p.score", h("small", "no score"));
   if (viewerScore(output) !== null) return h("p.score", output.viewer.score.toFixed(0), h("small", output.viewer.reading));
   return h("p.score", say.score(metric, output.scores[metric].mean), h("small", metric));
+}
+
+/** Of the input whose picture is shown. Nothing where it has no sound track. */
+function sound(channel) {
+  const input = shownInput(channel);
+  if (!input?.up || input.silent === null) return null;
+  const has = (kind) => channel.faults.some((fault) => fault.input === input.name && fault.kind === kind);
+  const words = channel.outputs.find(({ name }) => name === input.name)?.sound?.words;
+  if (input.silent || has("silence")) return h("p.heard.wrong", "Silent");
+  if (has("sound_mismatch")) return h("p.heard.wrong", "Wrong");
+  if (has("lip_sync") && words) return h("p.heard.wrong", words.replace(/^sound is /, ""));
+  return input.loudness !== null && h(has("loudness") ? "p.heard.wrong" : "p.heard", `${input.loudness.toFixed(0)} LUFS`);
 }
 
 function faultLines(channel) {
@@ -111,7 +126,7 @@ function frame(name, state, word, ...parts) {
   return h(
     `a.cell.${state}`,
     { "data-key": name, href: `?${new URLSearchParams({ channel: name })}`, title: name },
-    h("div.face", h("h2", name), ...parts.slice(0, 1), h("div.line", h("p.state", word), parts[1]), parts.slice(2)),
+    h("div.face", h(name.length > LONG_NAME ? "h2.long" : "h2", name), ...parts.slice(0, 1), h("div.line", h("p.state", word), parts[1]), parts.slice(2)),
   );
 }
 
@@ -122,7 +137,7 @@ function tile(channel) {
     channel.name,
     channel.state,
     say.stateName(channel.state),
-    h("div.picture", picture),
+    h("div.picture", picture, sound(channel)),
     score(channel),
     h("p.newest", h("b", what), h("span.where", h("span", where), h("span", when))),
   );
