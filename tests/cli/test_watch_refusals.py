@@ -3,6 +3,8 @@
 import json
 import os
 import shutil
+import subprocess
+import sys
 
 import pytest
 
@@ -97,3 +99,14 @@ def test_a_bad_option_is_refused_before_any_input_is_opened(folder, options, cau
 
 def test_a_missing_output_shows_how_to_start(folder):
     assert "--example" in refusal(folder, "good.mp4")
+
+
+def test_an_internal_error_is_one_line_and_no_failed_gate(folder):
+    program = (
+        "from streamqa.align.aligner import Aligner; from streamqa.cli.app import main;"
+        "Aligner.advance = lambda self: [][0]; main()"
+    )
+    command = [sys.executable, "-c", program, "watch", "good.mp4", "good.mp4", "--fail-on", "all"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert done.stderr.startswith("streamqa: internal error: IndexError") and done.stderr.count("\n") == 1

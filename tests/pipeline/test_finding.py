@@ -91,6 +91,14 @@ def test_an_opening_that_was_moved_to_the_end_is_matched(tmp_path, small):
     assert outcome.status.coverage == 1
 
 
+def test_scenes_in_another_order_cover_what_they_show(tmp_path, small):
+    parts = f"[a]{cut(0, 60)}[x];[b]{cut(140, 200)}[y];[c]{cut(60, 140)}[z]"
+    outcome = pair(small, encode(small, tmp_path / "out.mp4", f"split=3[a][b][c];{parts};[x][y][z]concat=3,{RENUMBER}"))
+    assert outcome.time_events == [("drop", 60, 80), ("repeat", 120, 140)]
+    assert outcome.status.coverage == pytest.approx(0.8)
+    assert "0.00 s to 8.00 s (frames 0 to 199)" in outcome.warnings
+
+
 @pytest.mark.parametrize(
     ("name", "options"),
     [

@@ -1,4 +1,4 @@
-"""What a chain does to every picture alike: a tone curve, and a blur or sharpening.
+"""What a chain does to every picture alike: a tone curve, darker corners, and a blur or sharpening.
 
 Left in, it would pass for noise and hide slow motion. No term has a direction, so none can make up for a wrong delay.
 """
@@ -6,6 +6,7 @@ Left in, it would pass for noise and hide slow motion. No term has a direction, 
 import numpy as np
 
 from streamqa.align.compare import Grid, softness
+from streamqa.align.fingerprint import GRID_SHAPE
 
 # Tuned on the tuning clips of benchmarks/pairing.py.
 _MEMORY = 0.9  # the share of the earlier pairs' weight that each new pair leaves
@@ -19,7 +20,8 @@ _CURVES = np.array(
     [(_LEVELS + _FOOT_LEVELS) * np.log((_LEVELS + _FOOT_LEVELS) / 100), (_LEVELS - 128) ** 3 / 128**2], np.float32
 )
 _CURVES -= _CURVES[:, :1] + (_CURVES[:, -1:] - _CURVES[:, :1]) * _LEVELS / 255  # black and white stay where they are
-_TERMS = len(_CURVES) + 2
+_FROM_THE_CENTRE = np.add.outer(*(np.linspace(-1, 1, cells, dtype=np.float32) ** 2 for cells in GRID_SHAPE)) / 2
+_TERMS = len(_CURVES) + 3
 
 
 class Response:
@@ -56,7 +58,8 @@ class Response:
 def _terms(grid: Grid) -> np.ndarray:
     cells, mask = grid.cells, grid.mask
     terms = np.zeros((_TERMS, *cells.shape), np.float32)
-    terms[:-2] = _CURVES.take(np.rint(cells).astype(np.intp), axis=1, mode="clip")
+    terms[:-3] = _CURVES.take(np.rint(cells).astype(np.intp), axis=1, mode="clip")
+    terms[-3] = cells * _FROM_THE_CENTRE
     terms[-2, 1:-1] = (cells[2:] + cells[:-2] - 2 * cells[1:-1]) * mask[2:] * mask[:-2]
     terms[-1, :, 1:-1] = (cells[:, 2:] + cells[:, :-2] - 2 * cells[:, 1:-1]) * mask[:, 2:] * mask[:, :-2]
     return terms.reshape(_TERMS, -1)

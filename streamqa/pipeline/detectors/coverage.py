@@ -1,6 +1,7 @@
 """How much of the two inputs was compared, and the warnings that follow from it."""
 
 import math
+from operator import attrgetter
 
 from streamqa.align.decision import Decision
 from streamqa.align.time.timeline import Pick
@@ -10,6 +11,7 @@ from streamqa.text.plurals import count
 _ROUNDING_SECONDS = 1e-3
 _SAME_RATE = 1e-4
 _GAP_PERIODS = 1.5  # a shorter step between two timestamps is jitter
+_TIME = attrgetter("time")
 
 
 class Coverage:
@@ -23,6 +25,7 @@ class Coverage:
         self._first: Decision | None = None
         self._last: Decision | None = None
         self._previous: Decision | None = None
+        self._extremes: tuple[Pick, Pick] | None = None  # not the first and the last, where the programme goes back
         self._outside = [0, 0]  # frames before the reference begins, and after it ends
         self._shown: list[list[float]] = []  # stretches of the reference, in seconds; one more for each fault
 
@@ -34,6 +37,8 @@ class Coverage:
         else:
             self.foreign += decision.status in ("black", "foreign")
             self._first, self._last, self._outside[1] = self._first or decision, decision, 0
+            earliest, latest = self._extremes or (decision.due, decision.due)
+            self._extremes = min(earliest, decision.due, key=_TIME), max(latest, decision.due, key=_TIME)
             if decision.status == "matched" and not self._is_live:
                 self._add_shown(decision, decision.due)
         self._previous = decision
@@ -42,10 +47,10 @@ class Coverage:
         """`length` is the reference's. The two flags say where the user, not the inputs, chose the limits."""
         if self.unavailable:
             notes.warn(f"{count(self.unavailable, 'matched frame')} could not be decoded again, and went unscored")
-        if not (self.matched and self._first and self._first.due and self._last and self._last.due):
+        if not (self.matched and self._first and self._last and self._extremes):
             self.share = None if self._is_live else 0.0
             return
-        first, last = self._first.due, self._last.due
+        first, last = self._extremes
         slack = self._last.place.period - _end(last) + last.time + _ROUNDING_SECONDS  # what a lower rate leaves out
         if self._shown:
             start, end = min(one[0] for one in self._shown), max(one[1] for one in self._shown)
