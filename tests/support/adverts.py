@@ -1,10 +1,12 @@
 """A programme and adverts in one-second segments, for an origin to splice as an advert server does."""
 
 from tests.support.footage import BIKES, encode, ffmpeg
-from tests.support.packaging import SECOND_KEYFRAMES, dash, hls, period
+from tests.support.packaging import dash, hls, period
 from tests.support.senders import programme_clip
 
 PROGRAMME_SECONDS = 40
+RATE = 10  # frames a second: few, so that one daemon can watch a dozen outputs on a busy machine
+SECOND_KEYFRAMES = ("-r", RATE, "-g", RATE, "-sc_threshold", 0)
 SIZE = (160, 90)
 _ADVERT_SECONDS = 10
 DATE = "#EXT-X-PROGRAM-DATE-TIME:2030-01-01T00:00:{:02}Z"

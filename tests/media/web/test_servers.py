@@ -10,7 +10,6 @@ import pytest
 
 from tests.daemon.running import debian_tool
 from tests.media.live.reading import SideBySide, assert_receives, packets, reading
-from tests.support.adverts import SIZE
 from tests.support.origins import mediamtx, nginx, self_signed
 from tests.support.senders import FfmpegSender, wait_until
 
@@ -23,7 +22,7 @@ DASH = ("-f", "dash", "-seg_duration", 1, "-window_size", 4)
 
 def plays_without_a_gap(url):
     with reading(url) as (reader, ring):
-        assert_receives(reader, ring, SIZE, 30)
+        assert_receives(reader, ring, seconds=30)
         before = ring.total_packets
         wait_until(lambda: ring.total_packets > before + 125, 30)
         times = sorted(packet.pts * packet.format.time_base for packet in packets(ring))[:-5]
@@ -89,7 +88,7 @@ def verifies_its_certificate(scheme, folder, clip, certificate):
     with published(folder, clip, certificate) as urls:
         for setting in (f"ca={certificate.path}", "verify=no"):
             with reading(f"{urls[scheme]}#{setting}") as (reader, ring):
-                assert_receives(reader, ring, SIZE, 30)
+                assert_receives(reader, ring, seconds=30)
         with reading(urls[scheme]) as (reader, ring):
             wait_until(lambda: "#ca=FILE" in reader.problem, 20)
             assert ring.total_packets == 0
@@ -110,8 +109,8 @@ def rtsps(*arguments):
 
 
 @pytest.fixture(scope="module")
-def played(tmp_path_factory, station, certificate):
-    return situation.play(tmp_path_factory, station / "top.mp4", certificate)
+def played(tmp_path_factory, site, certificate):
+    return situation.play(tmp_path_factory, site / "clip.mp4", certificate)
 
 
 @pytest.mark.parametrize("name", situation.situations)
