@@ -66,6 +66,7 @@ class OutputPairer:
         )
         self._picture_events = PictureEvents(REFERENCE), PictureEvents(name)
         self._breaks = BreakDetector()
+        self._in_break = False  # live: the lock then counts as held
         self._place: Place | None = None
         self._start_time: float | None = None
         self._reached_duration = False
@@ -103,6 +104,7 @@ class OutputPairer:
                 events.error(self._place)
             yield from events.close()
         yield from self._field_order.close()
+        yield from self._breaks.close()
         cut_at_end = self._reached_duration or not self.finished or self._live
         length = None if cut_at_end or not self._coverage.matched else self._reference_seconds()
         self._coverage.conclude(self.notes, length, self._options.start > 0 or self._live, cut_at_end)
@@ -139,9 +141,9 @@ class OutputPairer:
         return isinstance(self._aligner, Aligner) and self._aligner.is_confirmed
 
     def status(self) -> OutputStatus:
-        aligned = self._aligner is not None and (self._aligner.aligned or self._breaks.active)
-        aligned = aligned and all(feed.up for feed in self.feeds)
+        aligned = self._aligner is not None and self._aligner.aligned
         aligned = aligned and (self.thinning.delay is not None or not all(feed.live for feed in self.feeds))
+        aligned = (aligned or self._in_break) and all(feed.up for feed in self.feeds)
         input, delay = self.feeds[1].status(), self.thinning.delay if aligned else None
         return OutputStatus(
             self.name,
@@ -193,7 +195,10 @@ class OutputPairer:
             aligner.has_more_to_try = self.has_more_to_try
         if self.thinning.delay is not None and self._is_confirmed:
             self.last_delay = self.thinning.delay
-        if not aligner.aligned and not self._breaks.active:
+        # The aligner leaves the programme a second before the frames that make it a break are decided.
+        is_signalled = any(track.frames[-1].origin.marks.in_break for track in self._tracks if track.frames)
+        self._in_break = self._breaks.active or (is_signalled and self.thinning.delay is not None)
+        if not aligner.aligned and not self._in_break:
             self.thinning.forget_delay()
         if aligner.idle or not all(feed.up for feed in self.feeds):
             for events in self._picture_events:
@@ -252,7 +257,8 @@ class OutputPairer:
         for events, track, pick in zip(
             self._picture_events, self._tracks, (decision.due, decision.output), strict=True
         ):
-            yield from events.passing(track, pick.frame if pick else None, decision.place)
+            passed = events.passing(track, pick.frame if pick else None, decision.place)
+            yield from (event for event in passed if not self._breaks.explains(event))
 
     def _warn_of_pairing(self) -> None:
         aligner, notes = self._aligner, self.notes
