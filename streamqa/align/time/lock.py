@@ -126,6 +126,7 @@ class LockJudge:
     def judge(self, lock: Lock, move: bool = False) -> Lock:
         """The lock with its errors and contrasts; with `move`, at the best delay within reach."""
         (reference, output), pairs = self.timelines(lock), self.pairs(lock)
+        output.track.note_progress()
         if not pairs:
             return Lock(lock.frames, lock.offset, lock.speed, lock.view, lock.scans)
         reach = REACH_FRAMES << reference.shift

@@ -1,7 +1,7 @@
 """One input's fingerprints, numbered in frames or in fields."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from operator import attrgetter
@@ -77,8 +77,9 @@ class _Nothing:
 class Track:
     """The fingerprints that one aligner holds of one input."""
 
-    def __init__(self, supply: Supply) -> None:
+    def __init__(self, supply: Supply, note_progress: Callable[[], None] = lambda: None) -> None:
         self.supply = supply
+        self.note_progress = note_progress  # searches that share a core take long, and must not seem stuck
         self.frames: list[Fingerprint] = []
         self.first = 0
         self.ended = False

@@ -54,7 +54,7 @@ class OutputPairer:
         self._options = options
         self._live = reference.live or output.live
         self._subscriptions = Subscription(reference), Subscription(output)
-        self._tracks = Track(self._subscriptions[0]), Track(self._subscriptions[1])
+        self._tracks = Track(self._subscriptions[0]), Track(self._subscriptions[1], output.heartbeat.mark)
         self.thinning = Thinning(*self._subscriptions)
         self._preparer = Preparer(*self._subscriptions, options.downsample, self.notes)
         self._aligner: Aligner | FixedAligner | None = None
@@ -196,7 +196,7 @@ class OutputPairer:
         if self.thinning.delay is not None and self._is_confirmed:
             self.last_delay = self.thinning.delay
         # The aligner leaves the programme a second before the frames that make it a break are decided.
-        is_signalled = any(track.frames[-1].origin.marks.in_break for track in self._tracks if track.frames)
+        is_signalled = any(track.frames[-1].in_break for track in self._tracks if track.frames)
         self._in_break = self._breaks.active or (is_signalled and self.thinning.delay is not None)
         if not aligner.aligned and not self._in_break:
             self.thinning.forget_delay()
