@@ -24,6 +24,7 @@ LIVE_LAG_SECONDS = 1.0
 _CADENCE_LAG_SECONDS = 0.2  # live: pictures that wait longer must be decoded again
 _MOST_LAG_FRAMES = 200
 _LATEST_RETRY_SECONDS = 2.5
+_BREAK_RETRY_SECONDS = 10.0  # live: every rung of a ladder meets an advert at once, and searching is dear
 _FORGET_EVERY_FRAMES = 16
 _STILL_CONTRAST = 0.1  # as a share of a convincing one
 
@@ -151,7 +152,7 @@ class Aligner:
     def _look(self, tracker: Tracker, item: int) -> Match:
         assert self._view_check
         match = tracker.look(item, self.reach_seconds)
-        if view := self._view_check.new_view(item, match):
+        if not self._is_live_advert(tracker, item, match) and (view := self._view_check.new_view(item, match)):
             tracker.view = view
             self._overlay.adopt(Overlay())
             match = tracker.look(item, self.reach_seconds)
@@ -160,6 +161,9 @@ class Aligner:
                 match = tracker.look(item, self.reach_seconds)
         return match
 
+    def _is_live_advert(self, tracker: Tracker, item: int, match: Match) -> bool:
+        return self._live and not match.is_explained and tracker.output.frame(item).in_break
+
     def _retry(self, tracker: Tracker, item: int, match: Match) -> Start | None:
         """While the tracker is lost, try now and then for a lock that it cannot find by itself."""
         output = tracker.output
@@ -167,6 +171,9 @@ class Aligner:
         if not tracker.lost_frames:
             self._search.start_again()
         if match.is_explained or tracker.is_black(match) or output.time(item) < self._retry_time:
+            return None
+        waited = min(lost_seconds, output.time(item) - self._retry_time)
+        if self._is_live_advert(tracker, item, match) and waited < _BREAK_RETRY_SECONDS:
             return None
         # A file is asked at once, so that no frame is lost. A live input has yet to send enough for a probe.
         if lost_seconds < PROBE_SECONDS and (self._live or tracker.is_damaged(item)):

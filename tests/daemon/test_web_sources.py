@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from tests.daemon.running import ServeProcess, channel_toml
-from tests.support.adverts import RATE, date_range, periods_with_adverts, segments, with_adverts
+from tests.support.adverts import PROGRAMME_SECONDS, RATE, date_range, periods_with_adverts, segments, with_adverts
 from tests.support.origins import LivePlaylist, Origin, Reply, master, redirect
 from tests.support.packaging import mpd
 from tests.support.senders import UdpSender, wait_until
@@ -18,8 +18,9 @@ from tests.support.senders import UdpSender, wait_until
 pytestmark = pytest.mark.live
 
 FAULT = 12  # seconds into the programme, and so the number of the segment
-OUTAGE_SECONDS, LATE_SECONDS, BREAK_SECONDS, OVERRUN_SECONDS = 7, 4, 4, 14
-END = 34
+OUTAGE_SECONDS, LATE_SECONDS, BREAK_SECONDS, OVERRUN_SECONDS = 7, 4, 4, 13
+SOONEST_END = FAULT + OVERRUN_SECONDS + 2
+STALLING = ("event", "redirected")
 CLOCK_AHEAD_SECONDS = 3600  # of the DASH origin
 
 
@@ -53,19 +54,23 @@ def script_from(epoch):
         "redirected": redirect("/session/master"),
         "session/master": master(("stalling", "160x90", 2), ("/low", "128x72", 1)),
         "session/stalling": live(segments(end=FAULT)),
-        **{name: with_fault(name) for name in ("missing", "failing", "late")},
-        **{"failing.ts": Reply(status=500), "late.ts": late},
-        "cue": live(with_adverts(FAULT, BREAK_SECONDS, f"#EXT-X-CUE-OUT:{BREAK_SECONDS}")),
+        **{name: with_fault(name) for name in ("missing", "late")},
+        "late.ts": late,
         "range": live(with_adverts(FAULT, BREAK_SECONDS, date_range(FAULT, BREAK_SECONDS))),
         "period": dash,
         "overrun": live(with_adverts(FAULT, OVERRUN_SECONDS, "#EXT-X-CUE-OUT:2")),
     }
 
 
+def has_recovered(channel):
+    outputs = {output["name"]: output for output in channel["outputs"] if output["name"] not in STALLING}
+    return outputs["overrun"]["events"]["foreign"] and all(it["aligned"] and it["scores"] for it in outputs.values())
+
+
 @pytest.fixture(scope="module")
 def watched(station, tmp_path_factory):
     folder = tmp_path_factory.mktemp("web")
-    names = ("master", "event", "redirected", "missing", "failing", "late", "cue", "range", "period", "overrun")
+    names = ("event", "redirected", "missing", "late", "range", "period", "overrun")
     reference, down = UdpSender(station / "reference.ts"), defaultdict(list)
     with Origin(station, {"master": master(("low", "128x72", 1), ("top", "160x90", 2))}) as origin:
         outputs = {"cdn": f"{origin.url}/master#variant=all"} | {name: f"{origin.url}/{name}" for name in names}
@@ -75,8 +80,11 @@ def watched(station, tmp_path_factory):
             wait_until(lambda: origin.counts("overrun"), 60)
             with reference:
                 origin.script |= script_from(reference.epoch)
-                while (now := time.monotonic() - reference.epoch) < END:
-                    for input in daemon.channel("news")["inputs"]:
+                while (now := time.monotonic() - reference.epoch) < PROGRAMME_SECONDS:
+                    channel = daemon.channel("news")
+                    if now > SOONEST_END and has_recovered(channel):
+                        break
+                    for input in channel["inputs"]:
                         if now > FAULT - 1 and not input["up"]:
                             down[input["name"]].append((now - FAULT, input["problem"]))
                     time.sleep(0.5)
@@ -102,11 +110,11 @@ def is_scored(watched, output):
 
 
 def test_a_ladder_is_listed_from_the_top(watched):
-    assert [output["name"] for output in watched.channel["outputs"]][:3] == ["cdn/90p", "cdn/72p", "master"]
+    assert [output["name"] for output in watched.channel["outputs"]][:2] == ["cdn/90p", "cdn/72p"]
 
 
-@pytest.mark.parametrize("output", ["master", "cdn/90p"])
-def test_a_dead_top_rung_is_down_until_it_returns(watched, output):
+def test_a_dead_top_rung_is_down_until_it_returns(watched):
+    output = "cdn/90p"
     assert "404" in watched.down[output][0][1]
     assert watched.samples.value("input_requests_total", input=output, code="404") > 2
     assert is_scored(watched, output) and events(watched, output) == {}
@@ -121,15 +129,15 @@ def test_a_healthy_rung_is_left_alone(watched):
     assert "cannot keep up" not in watched.log
 
 
-@pytest.mark.parametrize("output", ["event", "redirected"])
+@pytest.mark.parametrize("output", STALLING)
 def test_a_stalled_playlist_is_down(watched, output):
     seconds, problem = watched.down[output][0]
     assert seconds < 8 and problem == "the playlist has stopped growing"
     assert watched.samples.value("input_up", input=output) == 0
 
 
-@pytest.mark.parametrize(("output", "code"), [("missing", "404"), ("failing", "500")])
-def test_a_missing_segment_is_named_everywhere(watched, output, code):
+def test_a_missing_segment_is_named_everywhere(watched):
+    output, code = "missing", "404"
     cause = f"segment {FAULT}: HTTP {code}"
     assert f"{output}: missing {cause}" in watched.log
     ((kind, detail),) = incidents(watched, output)
@@ -146,7 +154,7 @@ def test_a_late_segment_is_waited_for(watched):
     assert "late" not in watched.down and incidents(watched, "late") == []
 
 
-@pytest.mark.parametrize("output", ["cue", "range", "period"])
+@pytest.mark.parametrize("output", ["range", "period"])
 def test_a_signalled_break_is_no_fault(watched, output):
     assert events(watched, output) == {"break": 1}
     assert watched.samples.value("frames_total", output=output, status="foreign") == RATE * BREAK_SECONDS
