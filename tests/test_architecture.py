@@ -21,7 +21,7 @@ MAY_IMPORT = {
     "media": {"metrics"},
     "align": {"kernels"},
     "sound": set(),
-    "pipeline": {"align", "sound", "media", "metrics"},
+    "pipeline": {"align", "kernels", "sound", "media", "metrics"},
     "report": {"pipeline", "media", "metrics"},
     "daemon": {"api", "pipeline", "report", "media", "metrics"},
     "api": {"report", "pipeline", "media", "metrics"},

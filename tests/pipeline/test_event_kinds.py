@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from streamqa.daemon.health.kinds import FAULT_KINDS, fault_kinds
 from streamqa.daemon.incidents.merging import Merger
 from streamqa.daemon.web.status_page import routes
 from streamqa.pipeline.event_kinds import EVENT_KINDS, EventKind
@@ -24,6 +25,8 @@ INTERVAL = EventKind("interval", "Interval", 0, is_fault=False)
 @pytest.fixture(params=[WOBBLE, INTERVAL], ids=lambda kind: kind.name)
 def kind(request, monkeypatch):
     monkeypatch.setitem(EVENT_KINDS, request.param.name, request.param)
+    for name, fault_kind in fault_kinds().items():  # as on import
+        monkeypatch.setitem(FAULT_KINDS, name, fault_kind)
     return request.param
 
 
@@ -48,13 +51,13 @@ def test_gates(kind):
 
 def test_reports(kind):
     report = report_with(kind.name)
-    (line,) = [line for line in summary_lines(report, 80, "utf-8") if f"{kind.name} at 0:00.04" in line.text]
+    (line,) = [line for line in summary_lines(report, 80, "utf-8") if f"{kind.name} at 0:00.04 (frame" in line.text]
     assert line.tone == ("doubt" if kind.is_fault else "plain")
-    assert ("with 1 event" if kind.is_fault else "with no faults") in html_of(report)
+    assert (f"has 1 fault: {kind.name}" if kind.is_fault else "has no faults") in html_of(report)
 
 
 def test_a_kind_from_a_later_release_is_shown():
-    assert "with 1 event" in html_of(report_with("unheard_of"))
+    assert "has 1 fault: unheard_of" in html_of(report_with("unheard_of"))
 
 
 def test_series_state_log_and_page(kind, caplog):

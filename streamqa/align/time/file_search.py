@@ -25,6 +25,7 @@ from streamqa.align.time.timeline import Timeline, Track
 from streamqa.align.time.tracker import Tracker
 
 _AT_ONCE_CONTRAST = 1.5  # times a convincing one, as it rests on half a probe
+_CONTRAST_FOR_A_WORSE_FIT = 2.0
 _LOOK_BACK_AFTER_SECONDS = 2.0  # of a run that starts part-way, before the reference is read from further back
 _LIMIT_SLACK_SECONDS = 0.1
 _SAME_LENGTH_SECONDS = 2.0
@@ -77,9 +78,9 @@ class FileSearch(Search):
                 lock = self._proven(lock, tracker.offset, tracker.view)
                 if tracker.lock.likeness >= ALIKE:  # a report keeps one numbering of its frames
                     lock = replace(lock, scans=tracker.lock.scans)
-                return Start(lock, frame) if lock.contrast >= 1 and not sees_alike(lock, tracker) else None
+                return Start(lock, frame) if _may_replace(lock, tracker) and not sees_alike(lock, tracker) else None
             far = self._far(frames, tracker.view) if self._max_delay is None else None
-            if far and far.contrast >= 1 and not (lock and lock.rivals(far)):
+            if far and _may_replace(far, tracker) and not (lock and lock.rivals(far)):
                 return Start(replace(far, view=tracker.view, scans=tracker.lock.scans), frame)
         return None
 
@@ -252,6 +253,12 @@ class FileSearch(Search):
         reference, frames = Timeline(self._reference), self._output.frames
         chosen = [frames[int(place)] for place in np.linspace(0, len(frames) - 1, 5)]
         return [(reference.frame(due), frame) for frame in chosen if reference.holds(due := reference.at(frame.time))]
+
+
+def _may_replace(lock: Lock, tracker: Tracker) -> bool:
+    """Frames that the reference lacks can resemble those next to them, but do not fit as true pairs have."""
+    fits_as_usual = not (tracker.noise.measured and tracker.noise.is_exceeded(lock.robust_error, lock.error))
+    return lock.contrast >= (1 if fits_as_usual else _CONTRAST_FOR_A_WORSE_FIT)
 
 
 def _is_shift(view: View) -> bool:

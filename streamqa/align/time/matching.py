@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from streamqa.align.compare import ALIKE, FLOOR, PLAINLY_ALIKE, Grid, fit, likeness
-from streamqa.align.fingerprint import sketch_of
+from streamqa.align.fingerprint import is_black, sketch_of
 from streamqa.align.time.noise import Noise
 from streamqa.align.time.residuals import Residuals
 from streamqa.align.time.timeline import Timeline
@@ -25,6 +25,7 @@ _ALIEN_ERROR = 20.0  # squared levels; under this, pictures without a common edg
 _USUAL_NOISE = 2.0  # times the usual error
 _CUT_AWAY = 20.0  # times the best error
 _FAR_MUST_LEAVE = 0.5  # of the error near by
+_SHARP_MUST_LEAVE = 0.75  # the same, where both stand out
 _WORTH_READING_AHEAD = (4.0, 2.0)  # times the usual error, and squared levels on top
 
 
@@ -69,17 +70,14 @@ class Matcher:
 
     def settles(self, match: Match, due: int) -> bool:
         """Where the reference has cut away, a fair match before the cut may be the programme going on elsewhere."""
-        has_cut_away = match.robust.get(due, 0) > _CUT_AWAY * (match.least_robust + FLOOR)
-        is_usual = match.least_plain < _USUAL_NOISE * self._noise.plain + FLOOR
-        is_far = match.best is not None and match.best > due
-        return match.is_explained and (is_usual or is_far or not has_cut_away)
+        if not self._has_cut_away(match, due):
+            return match.is_explained
+        return match.is_explained and self._is_usual(match) and not self._is_black(due)
 
     def far(self, match: Match, due: int, horizon: float) -> Match:
-        """For a frame that nothing near by explains: all that is held, and then the reference up to `horizon`."""
+        """For a frame that nothing near by settles: all that is held, and then the reference up to `horizon`."""
         track, match = self._reference.track, self._search(match, due)
-        # Reading far ahead means decoding that stretch twice, so it takes more than a harder scene to start it.
-        limit = _WORTH_READING_AHEAD[0] * self._noise.plain + _WORTH_READING_AHEAD[1]
-        while not self.settles(match, due) and (match.least_plain > limit or match.is_explained):
+        while self._is_worth_reading_on(match, due):
             end = track.end
             track.extend_to(min(track.frames[-1].time + _SEARCH_STRIDE_SECONDS, horizon))
             if track.end == end:
@@ -90,6 +88,22 @@ class Matcher:
     def expected(self, match: Match, items: list[int]) -> np.ndarray:
         """Those reference items at the frame's levels."""
         return match.levels[0] * np.array(list(self._reference.grids(items).values())) + match.levels[1]
+
+    def _has_cut_away(self, match: Match, due: int) -> bool:
+        is_before = match.best is not None and match.best < due
+        return is_before and match.robust.get(due, 0) > _CUT_AWAY * (match.least_robust + FLOOR)
+
+    def _is_usual(self, match: Match) -> bool:
+        return match.least_plain < _USUAL_NOISE * self._noise.plain + FLOOR
+
+    def _is_black(self, item: int) -> bool:
+        return (grid := self._reference.grid(item)) is not None and is_black(grid)
+
+    def _is_worth_reading_on(self, match: Match, due: int) -> bool:
+        """Reading far ahead means decoding that stretch twice, so it takes more than a harder scene to start it."""
+        if not match.is_explained:
+            return match.least_plain > _WORTH_READING_AHEAD[0] * self._noise.plain + _WORTH_READING_AHEAD[1]
+        return self._has_cut_away(match, due) and (not self._is_usual(match) or self._is_black(self._reference.end - 1))
 
     def _compare(self, grid: Grid, items: set[int]) -> Match:
         candidates = self._reference.grids(items)
@@ -153,5 +167,7 @@ class Matcher:
         if far <= match.robust.keys():
             return match
         wider = self._examine(match.grid, far | set(match.robust))
-        better = wider.least_plain < _FAR_MUST_LEAVE * match.least_plain or (wider.is_sharp and not match.is_sharp)
+        better = wider.least_plain < _FAR_MUST_LEAVE * match.least_plain or (
+            wider.is_sharp and (not match.is_sharp or wider.least_plain < _SHARP_MUST_LEAVE * match.least_plain)
+        )
         return wider if better and wider.is_explained else match

@@ -29,7 +29,6 @@ _OFTEN = {
     },
 }
 _FROM_THE_INPUT = ("input_lost", "decode_error")  # known without pairing, and sooner
-_RANKS = {name: rank for rank, name in enumerate(FAULT_KINDS)}
 
 
 class Assessor:
@@ -73,7 +72,7 @@ class Assessor:
             for key, fault in present.items()
             if key in lasting and not any((fault.input, cause) in present for cause in FAULT_KINDS[key[1]].explained_by)
         ]
-        return tuple(sorted(told, key=lambda fault: _RANKS[fault.kind]))
+        return tuple(sorted(told, key=lambda fault: list(FAULT_KINDS).index(fault.kind)))
 
     def _of_input(self, name: str, state: InputStatus, snapshot: Snapshot, excused: bool = False) -> Iterator[Fault]:
         now, since, recurring = self._clock(), self._unix_time(), self._recurring[name]

@@ -262,12 +262,19 @@ _KINDS = (
     FaultKind("decode_error", "Decode errors", "{input} has decoding errors", explained_by=_DELIVERY),
     FaultKind("dip", "Quality dip", "the quality of {input} has dipped", explained_by=(*_DELIVERY, "low_quality")),
 )
-FAULT_KINDS = {kind.name: kind for kind in _KINDS}
-FAULT_KINDS |= {  # a kind of event with no row above is still a fault while it is active
-    name: FaultKind(name, kind.title, f"{{input}}: {kind.title.lower()}")
-    for name, kind in EVENT_KINDS.items()
-    if kind.is_fault and name not in FAULT_KINDS
-}
+
+
+def fault_kinds() -> dict[str, FaultKind]:
+    """A kind of event with no row above is still a fault while it is active."""
+    kinds = {kind.name: kind for kind in _KINDS}
+    return kinds | {
+        name: FaultKind(name, kind.title, f"{{input}}: {kind.title.lower()}")
+        for name, kind in EVENT_KINDS.items()
+        if kind.is_fault and name not in kinds
+    }
+
+
+FAULT_KINDS = fault_kinds()
 
 
 @dataclass(frozen=True)
