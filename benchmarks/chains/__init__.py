@@ -1,1 +1,1 @@
-"""Transmission chains composed at random, whose truth is known: the material of benchmarks/pairing.py."""
+"""Transmission chains composed at random, whose truth is known: the material of the pairing and sound benchmarks."""

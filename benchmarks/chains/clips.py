@@ -10,7 +10,6 @@ import numpy as np
 
 from tests.support.footage import BIKES, BUNNY, CARPHONE, encode
 
-MOST_FRAMES = 150
 # Mean squared luma differences, after halving the size to calm noise.
 _MOVING = 4.0
 _LOOKS_THE_SAME = 1.0
@@ -22,6 +21,7 @@ class Clip:
     path: Path
     filters: str = "null"
     held_out: bool = False  # no constant of the aligner was chosen with it
+    most_frames: int = 150
 
 
 def clips() -> list[Clip]:
@@ -60,8 +60,8 @@ class Footage:
     def path(self) -> Path:
         if not self._path.exists():
             filters = f"{self.clip.filters},setsar=1,format=yuv420p,settb=1/25,setpts=N,fps=25"
-            part = encode(self.clip.path, self._path.with_suffix(".part.mp4"), filters, "-frames", MOST_FRAMES, crf=8)
-            part.rename(self._path)
+            part = self._path.with_suffix(".part.mp4")
+            encode(self.clip.path, part, filters, "-frames", self.clip.most_frames, crf=8).rename(self._path)
         return self._path
 
     @cached_property

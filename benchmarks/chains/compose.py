@@ -91,7 +91,7 @@ def make(footage: Footage, other: Footage, chance: random.Random, folder: Path, 
         encodes[0] = encodes[0][0], min(encodes[0][1], 23)
 
     shutil.copy(other.path, folder / "other.mp4")
-    pictures = [_picture(mix, footage, other) for mix in mixes]
+    pictures = [picture_of(mix, footage, other) for mix in mixes]
     for number, (name, crf) in enumerate(encodes):
         options = [
             "-vf",
@@ -100,7 +100,7 @@ def make(footage: Footage, other: Footage, chance: random.Random, folder: Path, 
             *_codec(name, crf),
             *_FIELDS * fields[0],
         ]
-        _encode(folder, pictures if not number else "0.mkv", f"{number}.mkv", options)
+        encode_in(folder, pictures if not number else "0.mkv", f"{number}.mkv", options)
     _remux(
         folder / f"{len(encodes) - 1}.mkv",
         folder / "output.mkv",
@@ -108,8 +108,8 @@ def make(footage: Footage, other: Footage, chance: random.Random, folder: Path, 
         chance,
     )
     retimed = f"settb=1/{reference_rate},setpts=N,fps={reference_rate}" + f",{weave}" * fields[1]
-    pictures = [_picture((frame, frame, 0.0), footage, other) for frame in script.reference]
-    _encode(folder, pictures, "reference.mkv", ["-vf", retimed, *timing, *_NEARLY_LOSSLESS, *_FIELDS * fields[1]])
+    pictures = [picture_of((frame, frame, 0.0), footage, other) for frame in script.reference]
+    encode_in(folder, pictures, "reference.mkv", ["-vf", retimed, *timing, *_NEARLY_LOSSLESS, *_FIELDS * fields[1]])
     for name in ("other.mp4", "0.mkv", "1.mkv"):
         (folder / name).unlink(missing_ok=True)
 
@@ -156,7 +156,7 @@ def _woven(frames: list, interlaced: bool) -> list[list]:
     )
 
 
-def _picture(mix: Mix, footage: Footage, other: Footage) -> np.ndarray:
+def picture_of(mix: Mix, footage: Footage, other: Footage) -> np.ndarray:
     def one(frame: int) -> np.ndarray:
         if frame == BLACK:
             black = np.full_like(footage.frames[0], 128)
@@ -171,7 +171,7 @@ def _picture(mix: Mix, footage: Footage, other: Footage) -> np.ndarray:
     return one(first) if first == second else np.rint((1 - share) * one(first) + share * one(second)).astype(np.uint8)
 
 
-def _encode(folder: Path, source: list[np.ndarray] | str, target: str, options: list[str]) -> None:
+def encode_in(folder: Path, source: list[np.ndarray] | str, target: str, options: list[str]) -> None:
     if isinstance(source, str):
         reading, data = ["-i", source], None
     else:
