@@ -105,9 +105,12 @@ def channel_evidence(aligned: Aligned, offset_is_sure: bool) -> Evidence:
     for index, seen in _silent(reference, output, audible):
         missing[words[index]] = seen or missing.get(words[index], False)
     yield from ((Fault("missing", (word,)), seen) for word, seen in missing.items())
+    is_pair = len(channels) == len(audible) == 2
+    if is_pair and _correlation(*reference) < _INVERTED_CORRELATION and _correlation(*output) > -_INVERTED_CORRELATION:
+        return  # it is the reference that is out of phase
     if offset_is_sure:
         yield from ((Fault("inverted", (words[index],)), seen) for index, seen in _inverted(reference, output, audible))
-    elif len(channels) == len(audible) == 2 and _correlation(*reference) > -_INVERTED_CORRELATION:
+    elif is_pair and _correlation(*reference) > -_INVERTED_CORRELATION:
         yield Fault("inverted", ("left or right",)), _correlation(*output) < _INVERTED_CORRELATION
 
 

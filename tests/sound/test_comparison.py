@@ -192,6 +192,10 @@ def phase_rotated(samples):
         pytest.param(SPEECH * [[1], [-1]], SPEECH * [[1], [-1]], id="the reference is out of phase itself"),
         pytest.param(SPEECH * [[1], [-1]], 0 * SPEECH[:1], id="and so cancels in mono"),
         pytest.param(STEREO * [[1], [0]], STEREO * [[1], [0]], id="the reference lacks a channel itself"),
+        pytest.param(SPEECH * [[1], [-1]], SPEECH, id="only the reference is out of phase"),
+        pytest.param(SPEECH * [[1], [0]], SPEECH, id="only the reference lacks a channel"),
+        pytest.param(STEREO * [[1], [0]], STEREO, id="only the reference lacks a channel of its own sound"),
+        pytest.param(SURROUND * np.c_[[1, 1, 0, 1, 1, 1]], SURROUND, id="only the reference lacks the centre"),
     ],
 )
 def test_proper_processing_is_no_fault(reference, output):

@@ -85,7 +85,7 @@ class SpanCutter:
             self._note_delay(place, due, delay)
         self._start = self._start or (place.time, output)
         self._places.append(place)
-        self._paired_seconds += _period(place, due) if due and is_new and getattr(decision, "certain", True) else 0.0
+        self._paired_seconds += _period(place, due) if due and is_new and decision.certain else 0.0
         self._latest = place, output
         return spans
 

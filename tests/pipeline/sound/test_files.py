@@ -68,11 +68,43 @@ def test_pictures_dropped_without_their_sound_make_it_late(tmp_path, pictures, r
     assert_in_sync(measure(reference, with_sound(cut, tmp_path / "both.mkv", also_cut, codec="flac")))
 
 
+def test_a_clock_that_drifts_is_followed(tmp_path, pictures, reference, stereo):
+    slow = "-af", "asetrate=47952,aresample=48000"  # by a thousandth, as between 24 and 23.976 frames a second
+    output = measure(reference, with_sound(pictures, tmp_path / "out.mkv", stereo, *slow, codec="flac"))
+    assert output.sound.timeline["sync_ms"][:10] == pytest.approx(-0.75 - np.arange(10), abs=1)
+    assert sound_events(output) == []
+
+
 @pytest.mark.parametrize("filters", ["fps=50", "fps=30"])
 def test_another_frame_rate_adds_no_error(tmp_path, pictures, reference, stereo, filters):
     converted = encode(pictures, tmp_path / "converted.mp4", filters, crf=18)
     output = measure(reference, with_sound(converted, tmp_path / "out.mov", stereo, codec="pcm_s24le"))
     assert (output.sound.sync_ms, sound_events(output)) == (pytest.approx(0, abs=2), [])
+
+
+def test_fields_are_in_sync_with_the_frames_that_they_were(tmp_path, pictures, stereo):
+    frames = encode(pictures, tmp_path / "50p.mp4", "settb=1/50,setpts=N,fps=50", crf=15)
+    fields = encode(frames, tmp_path / "50i.mp4", "tinterlace=interleave_top,setfield=tff", "-flags", "+ildct", crf=15)
+    sides = [
+        with_sound(it, it.with_suffix(".mov"), stereo[:, : 5 * RATE], codec="pcm_s16le") for it in (frames, fields)
+    ]
+    assert_in_sync(measure(*sides))
+    assert_in_sync(measure(*sides[::-1]))
+
+
+def test_film_that_is_sped_up_with_its_sound_has_no_fault(tmp_path, pictures, reference, stereo):
+    fast = encode(pictures, tmp_path / "fast.mp4", "settb=1/26,setpts=N,fps=26", crf=18)
+    path = with_sound(fast, tmp_path / "out.mkv", stereo, "-af", "asetrate=49920,aresample=48000", codec="flac")
+    assert sound_events(measure(reference, path)) == []
+
+
+def test_the_references_own_faults_are_not_the_outputs(tmp_path, pictures, reference, stereo):
+    faulty = shifted(muted(stereo, 2, 3), -0.3)
+    faulty[1, 5 * RATE :] = 0
+    source = with_sound(pictures, tmp_path / "source.mkv", faulty, codec="flac")
+    assert_in_sync(measure(source, with_sound(pictures, tmp_path / "out.ts", faulty, codec="mp2")))
+    tapped = with_sound(pictures, tmp_path / "tapped.ts", stereo, "-bsf", "noise=drop='eq(mod(n,60),30)'", codec="mp2")
+    assert_in_sync(measure(tapped, reference))
 
 
 def test_a_still_picture_gives_no_sync(tmp_path, pictures, stereo):
@@ -195,20 +227,8 @@ def test_a_failure_in_measuring_sound_is_only_a_warning(monkeypatch, reference):
 def test_a_pipe_has_sound_and_released_gates_pass_it(tmp_path, pictures, reference, stereo):
     path = with_sound(pictures, tmp_path / "out.ts", shifted(stereo, -0.12), codec="mp2")
     with subprocess.Popen(["cat", path], stdout=subprocess.PIPE) as pipe:
-        done = run_streamqa(
-            "watch",
-            reference,
-            "-",
-            "--every",
-            100,
-            "--display",
-            "none",
-            "--fail-on",
-            "any",
-            "--json",
-            "-",
-            stdin=pipe.stdout,
-        )
+        flags = "--every", 100, "--display", "none", "--fail-on", "any", "--json", "-"
+        done = run_streamqa("watch", reference, "-", *flags, stdin=pipe.stdout)
     (output,) = json.loads(done.stdout)["outputs"]
     assert (done.returncode, output["sound"]["sync_ms"]) == (0, pytest.approx(-120, abs=1))
     assert [event["detail"] for event in output["events"]] == [LATE]

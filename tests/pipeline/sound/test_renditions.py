@@ -60,8 +60,25 @@ def test_a_rungs_own_playlist_names_no_sound(reference, ladder):
     assert sound_events(output) == [("silence", "the output has no sound track")]
 
 
-@pytest.mark.parametrize("package", [dash, hls])
-def test_dash_and_multiplexed_hls(tmp_path, reference, master, package):
-    manifest = package(master, tmp_path)
+def test_a_dash_ladders_sound_is_fetched_once(tmp_path, reference, master):
+    dash(
+        master,
+        tmp_path,
+        "-map",
+        "0:v",
+        "-b:v:1",
+        "50k",
+        "-adaptation_sets",
+        "id=0,streams=v id=1,streams=1 id=2,streams=2",
+    )
     with Origin(tmp_path) as origin:
-        assert_in_sync(measure(reference, f"{origin.url}/{manifest.name}"), -120)
+        first, second = streamqa.watch(reference, f"{origin.url}/index.mpd#variant=all", **QUICK).outputs
+    assert_in_sync(first, -120)
+    assert (second.sound, sound_events(second)) == (first.sound, [])
+    assert set(origin.counts(r"2-\d+\.m4s").values()) == {1}
+
+
+def test_sound_in_the_segments_of_the_video(tmp_path, reference, master):
+    hls(master, tmp_path)
+    with Origin(tmp_path) as origin:
+        assert_in_sync(measure(reference, f"{origin.url}/index.m3u8"), -120)
