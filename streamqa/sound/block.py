@@ -11,6 +11,7 @@ HIGH_PASS_HZ = 120
 BLOCK_SECONDS = 0.5
 REACH_SECONDS = 2.0  # how far sound is searched for, on either side of where the pictures put it
 SOUNDING_DB = -55.0  # dBFS. Noise gates and starved codecs remove what is quieter, and nobody calls that silence
+FAINT_DB = -75.0  # dBFS. A quiet passage that was turned down is still matched above this
 FLOOR_DB = -100.0
 
 
@@ -63,5 +64,5 @@ def decibels(power: np.ndarray | float) -> np.ndarray:
     return 10 * np.log10(np.maximum(power, 10 ** (FLOOR_DB / 10)))
 
 
-def sounds(samples: np.ndarray) -> bool:
-    return bool(samples.size and decibels(np.einsum("ij,ij", samples, samples) / samples.shape[1]) > SOUNDING_DB)
+def sounds(samples: np.ndarray, above_db: float = SOUNDING_DB) -> bool:
+    return bool(samples.size and decibels(np.einsum("ij,ij", samples, samples) / samples.shape[1]) > above_db)

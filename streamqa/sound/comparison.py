@@ -29,6 +29,7 @@ class SoundComparison:
         self._silence = SilenceDetector()
         self._mismatch = MismatchDetector()
         self._expected = 0.0  # the offset of the latest match that was clear
+        self._latest_offset = 0.0  # of any match
 
     @property
     def sync(self) -> float | None:
@@ -40,6 +41,7 @@ class SoundComparison:
         evidence = dict(self._channel_evidence(block, match)) if match else {}
         self.in_doubt = any(evidence.values()) or (match is not None and match.fit < GOOD_FIT)
         shown = match.offset if match and self._shows_offset(match) else None
+        self._latest_offset = match.offset if match else self._latest_offset
         if match and match.is_clear:
             self._expected = match.offset
         measurements = self._follower.add(block, match)
@@ -65,7 +67,13 @@ class SoundComparison:
         return self._silence.close() + self._mismatch.close() + self._lip_sync.close()
 
     def _shows_offset(self, match: Match) -> bool:
-        return match.fit >= GOOD_FIT or (match.is_clear and abs(match.offset - self._expected) < _SAME_OFFSET_SECONDS)
+        """What is left of a block beside a dropout fits well in many places, so a good fit is not enough."""
+        is_expected, is_repeated = (
+            abs(match.offset - known) < _SAME_OFFSET_SECONDS for known in (self._expected, self._latest_offset)
+        )
+        if match.fit < GOOD_FIT:
+            return match.is_clear and is_expected
+        return match.is_clear or is_expected or is_repeated
 
     def _channel_evidence(self, block: Block, match: Match) -> Iterator[tuple[Fault, bool]]:
         aligned = Aligned.of(block.reference, block.output, match.offset)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.fft import irfft, rfft
 
-from streamqa.sound.block import RATE, REACH_SECONDS, Signal, sounds
+from streamqa.sound.block import FAINT_DB, RATE, REACH_SECONDS, Signal, sounds
 from streamqa.sound.layouts import full_range
 
 _TAPS = 256  # of the whitening filter: 31 Hz apart, so that it flattens the harmonics of a voice
@@ -31,7 +31,7 @@ class Match:
 def find_match(reference: Signal, output: Signal, expected: float = 0.0) -> Match | None:
     """Of offsets that fit equally, the one nearest to `expected`. None where either side is silent."""
     references, outputs = (full_range(side.samples, side.channels) for side in (reference, output))
-    if outputs.shape[1] < _SHORTEST_SAMPLES or not sounds(outputs) or not references.any():
+    if outputs.shape[1] < _SHORTEST_SAMPLES or not sounds(outputs, FAINT_DB) or not references.any():
         return None
     mix, heard = references.sum(axis=0), outputs.sum(axis=0)
     best = _match(mix, heard, expected)

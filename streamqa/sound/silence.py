@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamqa.sound.block import RATE, REACH_SECONDS, SOUNDING_DB, Block, Finding, Instant, Signal, decibels
+from streamqa.sound.block import FAINT_DB, RATE, REACH_SECONDS, SOUNDING_DB, Block, Finding, Instant, Signal, decibels
 from streamqa.sound.layouts import full_range
 from streamqa.sound.matching import first_sample
 
@@ -92,17 +92,23 @@ class SilenceDetector:
         heard = _levels(_summed_power(full_range(block.output.samples, block.output.channels)), edges)
         sums = _reference_power(block.reference, len(block.output.channels))
         due = np.min([_levels(sums, edges + round(first_sample(at))) for at in _offsets(known, block)], axis=0)
-        if own and (both := (heard > _QUIET_DB) & (due > due.max() - 20)).any():
-            self._gain_db = float(np.clip(np.median((heard - due)[both]), *_GAIN_RANGE_DB))
+        if own:
+            self._learn_gain(heard, due)
         loss = due + self._gain_db - heard
         may_be_judged = block.known[edges[:-1]] & block.known[edges[1:] - 1]
         lost = may_be_judged & (loss > _LOST_DB) & (due > _AUDIBLE_DB)
         silent = lost & (loss > _SILENT_DB) & (heard < _QUIET_DB) & (due > SOUNDING_DB)
-        ends = ~lost & (heard > _QUIET_DB)
+        ends = ~lost & (heard > _QUIET_DB + min(self._gain_db, 0))
         if not lost.any():
             return self._end() if ends.any() else []
         is_matched = bool(known) and block.time - self._other_sound_time > _OTHER_SOUND_SECONDS
         return self._follow(block, edges / RATE, lost, silent, ends, is_matched)
+
+    def _learn_gain(self, heard: np.ndarray, due: np.ndarray) -> None:
+        """What leaks through a mute matches too, but is no change of gain."""
+        is_kept = (heard > _QUIET_DB) | ((heard > FAINT_DB) & (heard - due > _GAIN_RANGE_DB[0]))
+        if (both := is_kept & (due > due.max() - 20)).any():
+            self._gain_db = float(np.clip(np.median((heard - due)[both]), *_GAIN_RANGE_DB))
 
     def _follow(
         self, block: Block, edges: np.ndarray, lost: np.ndarray, silent: np.ndarray, ends: np.ndarray, is_matched: bool

@@ -136,6 +136,31 @@ def test_a_short_gap_and_the_references_own_silence_are_no_events():
     assert compare(dead, dead).events == compare(dead, STEREO).events == []
 
 
+def test_a_click_before_a_dropout_does_not_move_the_sound():
+    reference = sound.muted(STEREO, 5.5, 8, RATE)
+    reference[:, round(5.9 * RATE)] = 0.9
+    output = sound.muted(reference, 4, 5.2, RATE)
+    output[:, round(4.1 * RATE)] = 0.3
+    reference[:, round(3.1 * RATE) : round(3.5 * RATE)] = output[:, round(3.1 * RATE) : round(3.5 * RATE)] = 0
+    reference[:, round(3.2 * RATE)] = output[:, round(3.2 * RATE)] = 0.9
+    events = compare(reference, output).events
+    assert {event.kind for event in events} == {"silence"}
+    assert (events[0].start.time, events[-1].end) == pytest.approx((4, 5.2), abs=0.01)
+
+
+def test_a_quiet_passage_that_was_turned_down_is_compared_at_its_level():
+    quiet = STEREO * 10 ** (-45 / 20) / np.sqrt((STEREO**2).sum(axis=0).mean())
+    compared = compare(quiet, sound.muted(quiet * 10 ** (-16 / 20), 3.13, 3.33, RATE))
+    assert [(event.start.time, event.end) for event in compared.events] == [pytest.approx((3.13, 3.33), abs=0.02)]
+    assert len(compared.sync_ms) > 10
+
+
+def test_what_leaks_through_a_mute_is_silence():
+    output = np.hstack([STEREO[:, : 3 * RATE], STEREO[:, 3 * RATE :] * 10 ** (-48 / 20)])
+    (event,) = compare(STEREO, output).events
+    assert (event.kind, event.start.time, event.end) == ("silence", pytest.approx(3, abs=0.01), pytest.approx(10))
+
+
 PANNED = SPEECH * [[1], [0.3]]
 
 
