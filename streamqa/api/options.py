@@ -18,8 +18,8 @@ WATCH_OPTIONS = RUN_OPTIONS | {
     "fail_under": Option(
         _texts,
         "METRIC[.STAT]=N",
-        "Fail on a score worse than N (for mse and cambi, higher). METRIC may be viewer. STAT is mean (the default), "
-        "harmonic, min, p1, p5, median, p95, p99 or max.",
+        "Fail on a score worse than N (for mse and cambi, higher). METRIC may be viewer, or coverage: the share of "
+        "the reference that is shown. STAT is mean (the default), harmonic, min, p1, p5, median, p95, p99 or max.",
         _GATES,
         name="fail_under",
         repeatable=True,

@@ -40,6 +40,7 @@ _KINDS = (
 EVENT_KINDS = {kind.name: kind for kind in _KINDS}
 OF_EITHER_INPUT = ("input_lost", "decode_error", "format_change")  # an output lists these for its reference too
 SOUND_KINDS = ("lip_sync", "silence", "sound_mismatch", "loudness")
+NO_SOUND_TRACK = "the output has no sound track"  # the detail of that `silence`
 
 
 def event_kind(name: str) -> EventKind:

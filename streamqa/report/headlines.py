@@ -1,8 +1,8 @@
 """What a reader must know first. The terminal and the HTML report both open with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from streamqa.pipeline.event_kinds import event_kind
+from streamqa.pipeline.event_kinds import NO_SOUND_TRACK, event_kind
 from streamqa.pipeline.results import REFERENCE
 from streamqa.report import wording
 from streamqa.report.model import EventReport, OutputReport, ReportData
@@ -46,6 +46,25 @@ def output_headline(output: OutputReport) -> Headline:
     return Headline("doubt" if doubts and tone == "good" else tone, text)
 
 
+def has_only_pictures(report: ReportData) -> bool:
+    """Whether each of several outputs lacks a sound track, as test encodes do. That is then said once."""
+    lack = (any(event.detail == NO_SOUND_TRACK for event in output.events) for output in report.outputs)
+    return len(report.outputs) > 1 and all(lack)
+
+
+def with_own_faults(report: ReportData) -> list[OutputReport]:
+    """The outputs, less the fault that they all share."""
+    if not has_only_pictures(report):
+        return report.outputs
+    return [replace(it, events=[each for each in it.events if each.detail != NO_SOUND_TRACK]) for it in report.outputs]
+
+
+def fault_headlines(report: ReportData) -> list[Headline]:
+    found = [output_headline(output) for output in with_own_faults(report) if is_faulty(output)]
+    shared = Headline("doubt", "No output has a sound track; --no-sound compares only the pictures")
+    return [*found, shared] if has_only_pictures(report) else found
+
+
 def conclusions(report: ReportData) -> list[Headline]:
     """How the outputs, and the ladders, compare."""
     found = []
@@ -63,7 +82,7 @@ def conclusions(report: ReportData) -> list[Headline]:
 def run_headline(report: ReportData) -> Headline:
     """The whole run in one line."""
     failed = sum(not gate.passed for gate in report.gates)
-    faulty = [output for output in report.outputs if is_faulty(output)]
+    faulty = [output for output in with_own_faults(report) if is_faulty(output)]
     if not report.complete:
         return Headline("doubt", "Interrupted: only part was measured")
     if failed:
@@ -75,8 +94,20 @@ def run_headline(report: ReportData) -> Headline:
     if faulty or len(report.outputs) == 1:
         return output_headline((faulty or report.outputs)[0])
     warnings = sum(len(output.warnings) for output in report.outputs)
+    if verdict := _only_verdict(report):
+        return Headline("doubt" if has_only_pictures(report) else verdict.tone, verdict.text)
+    if has_only_pictures(report):
+        return fault_headlines(report)[-1]
     text = f"No faults in {len(report.outputs)} outputs"
     return Headline("doubt", f"{text}, but {count(warnings, 'warning')}") if warnings else Headline("plain", text)
+
+
+def _only_verdict(report: ReportData) -> Headline | None:
+    """Of a run that compares two outputs, or two ladders, and has no warning to put first."""
+    count_of_verdicts = len(wording.comparisons_by_output(report)) + len(report.curves[1:])
+    if count_of_verdicts != 1 or any(output.warnings for output in report.outputs):
+        return None
+    return next(iter(conclusions(report)), None)
 
 
 def _named(faults: list[EventReport]) -> str:
@@ -89,6 +120,9 @@ def _named(faults: list[EventReport]) -> str:
 
 
 def _when(fault: EventReport) -> str:
+    if fault.detail == NO_SOUND_TRACK:
+        return "no sound track"
+    what = fault.detail.replace(" is ", " ") if fault.kind == "lip_sync" and fault.detail else fault.kind
     where = " in the reference" if fault.input == REFERENCE else ""
     length = f" for {fault.duration:.1f} s" if fault.duration >= _LEAST_NAMED_SECONDS else ""
-    return f"{fault.kind}{where} at {format_time(fault.time)}{length}"
+    return f"{what}{where} at {format_time(fault.time)}{length}"

@@ -9,6 +9,7 @@ from streamqa.align.decision import Decision
 from streamqa.media.sound.reader import Excerpt, TrackReader
 from streamqa.media.sound.ring import PictureTime, SoundRing
 from streamqa.media.sound.tracks import SoundStream, SoundTrack, why_no_track
+from streamqa.pipeline.event_kinds import NO_SOUND_TRACK
 from streamqa.pipeline.notes import Notes
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.results import SoundSummary
@@ -210,7 +211,7 @@ class OutputSound:
         if self._no_track:
             self._no_track = replace(self._no_track, end=end)
         elif sounds(reference.read(span.reference, 0, span.seconds).samples):
-            self._no_track = Finding("silence", Instant(span.time, span.places), end, "the output has no sound track")
+            self._no_track = Finding("silence", Instant(span.time, span.places), end, NO_SOUND_TRACK)
             return [replace(self._no_track, active=True)]
         return []
 

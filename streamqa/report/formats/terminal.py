@@ -52,12 +52,19 @@ def _wrap(text: str, width: int) -> list[str]:
 
 
 def _sections(report: ReportData, width: int, blocks: str) -> Iterator[Line]:
-    has_several = len(report.outputs) > 1
+    has_several, most_events = len(report.outputs) > 1, max(1, _MOST_EVENTS // len(report.outputs))
+    tables = [_curve_table(curve, report.metrics, width) for curve in report.curves]
+    tabled = {rung.output for curve, table in zip(report.curves, tables, strict=True) if table for rung in curve.rungs}
+    outputs = [
+        list(_output(output, width, "" if output.name in tabled else blocks, most_events))
+        for output in headlines.with_own_faults(report)
+    ]
+    leads = not has_several and headlines.is_faulty(report.outputs[0])
     sections = [
-        _opening(report),
-        *(_output(output, width, blocks, max(1, _MOST_EVENTS // len(report.outputs))) for output in report.outputs),
+        _opening(report, [outputs[0].pop(0)] if leads else []),
+        *outputs,
         *(_comparisons(report, output, rows) for output, rows in wording.comparisons_by_output(report)),
-        *(_curve(report, curve) for curve in report.curves),
+        *(_curve(report, curve, table) for curve, table in zip(report.curves, tables, strict=True)),
     ]
     for lines in filter(None, map(list, sections)):
         yield from lines
@@ -68,12 +75,12 @@ def _sections(report: ReportData, width: int, blocks: str) -> Iterator[Line]:
     yield from (_gate(gate) for gate in report.gates if gate.passed or has_several)
 
 
-def _opening(report: ReportData) -> Iterator[Line]:
+def _opening(report: ReportData, lead: list[Line]) -> Iterator[Line]:
     if not report.complete:
         yield Line("stopped\tThe run was interrupted: this covers only what was measured until then.", "doubt")
+    yield from lead
     if len(report.outputs) > 1:
-        faulty = [headlines.output_headline(output) for output in report.outputs if headlines.is_faulty(output)]
-        yield from (Line(f"\t{each.text}", each.tone) for each in faulty)
+        yield from (Line(f"\t{each.text}", each.tone) for each in headlines.fault_headlines(report))
     yield from (_gate(gate) for gate in report.gates if not gate.passed)
     yield from (Line(f"\t{each.text}", each.tone) for each in headlines.conclusions(report))
 
@@ -84,6 +91,7 @@ def _gate(gate: GateResult) -> Line:
 
 
 def _output(output: OutputReport, width: int, blocks: str, most_events: int) -> Iterator[Line]:
+    """With no `blocks`, its scores are left to its curve's table."""
     headline, viewer = headlines.output_headline(output), output.viewer if output.summary else None
     headline_has_word = viewer and viewer.reading and not headlines.is_faulty(output)
     figures = f": {wording.viewer_figures(viewer)}" if viewer and headline_has_word else ""
@@ -95,7 +103,7 @@ def _output(output: OutputReport, width: int, blocks: str, most_events: int) -> 
         yield Line(f"  viewer\t{word}{wording.viewer_figures(viewer)}", wording.viewer_tone(viewer))
     if not _is_wholly_scored(output):
         yield Line(f"  \t{wording.frame_counts(output)}")
-    if output.summary:
+    if output.summary and blocks:
         yield from _scores(output, width, blocks)
     yield from (Line(f"  {label}\t{text}") for label, text in sound_rows(output.sound))
     yield from (Line(f"  adjusted\t{text}") for text in output.adjustments)
@@ -164,13 +172,23 @@ def _comparisons(report: ReportData, output: OutputReport, comparisons: list[Com
         yield from (Line(header, "faint"), *map(Line, lines))
 
 
-def _curve(report: ReportData, curve: Curve) -> Iterator[Line]:
-    yield Line(f"\t{curve.group}: quality against bitrate", "heading")
-    rows = [["", "bitrate", curve.metric, "convex hull"]]
+def _curve_table(curve: Curve, metrics: list[str], width: int) -> list[str]:
+    """With every metric's mean. Empty where that is too wide, or there is only one rung."""
+    table = _rung_rows(curve, list(dict.fromkeys([curve.metric, *metrics])))
+    return table if len(curve.rungs) > 1 and len(table[0]) <= width else []
+
+
+def _rung_rows(curve: Curve, metrics: list[str]) -> list[str]:
+    rows = [["", "bitrate", *metrics, "convex hull"]]
     for rung in curve.rungs:
-        quality = wording.score(curve.metric, rung.scores[curve.metric])
-        rows.append([rung.output, wording.bitrate(rung.bitrate), quality, "on it" if rung.on_hull else "under it"])
-    header, *lines = _table(rows, "<>><")
+        means = (wording.score(metric, rung.scores[metric]) if metric in rung.scores else "" for metric in metrics)
+        rows.append([rung.output, wording.bitrate(rung.bitrate), *means, "on it" if rung.on_hull else "under it"])
+    return _table(rows, f"<>{'>' * len(metrics)}<")
+
+
+def _curve(report: ReportData, curve: Curve, table: list[str]) -> Iterator[Line]:
+    yield Line(f"\t{curve.group}: quality against bitrate", "heading")
+    header, *lines = table or _rung_rows(curve, [curve.metric])
     yield from (Line(header, "faint"), *map(Line, lines))
     rates = [row for row in report.bd_rates if row.group == curve.group]
     if any(row.percent is not None for row in rates):

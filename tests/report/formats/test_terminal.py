@@ -79,3 +79,19 @@ def test_several_outputs_open_with_faults_then_failed_gates_then_the_verdict():
         "FAILED     a: fsim mean 0.9000 is under 0.92 (--fail-under fsim.mean=0.92)",
         "b is better than a in fsim at the same bitrate.",
     ]
+
+
+def test_one_output_says_what_is_wrong_before_its_failed_gate():
+    lines = shown(report_of([*frames("out", [0.99] * 99), event("out", "black", 25, 25)], fail_on="black"))
+    assert lines[:2] == [
+        "out has 1 fault: black at 0:01.00 for 1.0 s",
+        "FAILED     out: 1 black event (--fail-on black)",
+    ]
+
+
+@pytest.mark.parametrize(("width", "tables"), [(80, 0), (30, 2)])
+def test_rungs_have_their_scores_in_one_table_where_that_fits(width, tables):
+    items = [*frames("a/1", [0.9] * 50, size=1000), *frames("a/2", [0.95] * 50)]
+    lines = shown(report_of(items, ("a/1", "a/2")), width=width)
+    assert sum("worst" in line for line in lines) == tables
+    assert ["a/2", "1.00", "Mb/s", "0.9500", "on", "it"] in [line.split() for line in lines]
