@@ -9,9 +9,11 @@ from rich.table import Table
 from rich.text import Text
 
 from streamqa.demo.faults import Fault
-from streamqa.metrics.registry import METRICS
 
-PLAIN_EVERY_SECONDS = 5.0
+Json = dict[str, Any]  # as in `/api/channels`
+
+PLAIN_EVERY_SECONDS = 10.0
+_BURST_SECONDS = 5.0  # events of one kind within so long are told once
 _STYLES = {"ok": "green", "fault": "bold red", "down": "bold red"}
 
 
@@ -26,27 +28,27 @@ class Display:
         self._printed_at = -PLAIN_EVERY_SECONDS
 
     def announce(self, fault: Fault) -> None:
-        self._log("injected", "yellow", f"{fault.output}: {fault.label} for {fault.seconds} s")
+        self._log("injected", "yellow", f"{fault.feed.name}: {fault.label} ({fault.seconds} s)")
 
-    def show(self, channel: dict[str, Any]) -> None:
-        """`channel` is as in `/api/channels`."""
-        for output in channel["outputs"]:
+    def show(self, channels: list[Json]) -> None:
+        outputs = [(channel, output) for channel in channels for output in channel["outputs"]]
+        for _, output in outputs:
             self._log_events(output)
         if self._console.is_terminal:
-            self.live.update(_table(channel), refresh=True)
+            self.live.update(_table(outputs), refresh=True)
         elif time.monotonic() - self._printed_at >= PLAIN_EVERY_SECONDS:
             self._printed_at = time.monotonic()
-            for output in channel["outputs"]:
-                scores = [f"{name} {_score(output, name)}" for name in output["scores"]]
-                facts = [_state(channel, output), *([f"delay {_delay(output)}"] if output["aligned"] else []), *scores]
-                self._log("status", "", f"{output['name']}: {', '.join(facts)}")
+            for channel, output in outputs:
+                facts = (f"{name} {text}".removeprefix("sound ") for name, text in _facts(output).items() if text)
+                self._log("status", "", f"{output['name']}: {', '.join([_state(channel, output).plain, *facts])}")
 
-    def _log_events(self, output: dict[str, Any]) -> None:
+    def _log_events(self, output: Json) -> None:
+        details = {event["kind"]: event["detail"] for event in output["active_events"]}
         for kind, total in output["events"].items():
             key, now = (output["name"], kind), time.monotonic()
             if total > self._events.get(key, 0):
-                if now - self._told_at.get(key, -PLAIN_EVERY_SECONDS) >= PLAIN_EVERY_SECONDS:  # a burst is told once
-                    self._log("detected", "bold red", f"{output['name']}: {kind}")
+                if now - self._told_at.get(key, -_BURST_SECONDS) >= _BURST_SECONDS:
+                    self._log("detected", "bold red", ": ".join(filter(None, (*key, details.get(kind)))))
                 self._events[key], self._told_at[key] = total, now
 
     def _log(self, what: str, style: str, text: str) -> None:
@@ -54,37 +56,25 @@ class Display:
         self._console.print(line, soft_wrap=True)
 
 
-def _table(channel: dict[str, Any]) -> Table:
-    table = Table("output", "state", box=None, pad_edge=False, title=" ", caption_justify="left")
-    for heading in ("delay", *channel["metrics"]):
-        table.add_column(heading, justify="right", min_width=8)
+def _table(outputs: list[tuple[Json, Json]]) -> Table:
+    table = Table("output", "state", *_facts(outputs[0][1]), box=None, pad_edge=False, title=" ")
     table.columns[1].min_width = 12
-    for output in channel["outputs"]:
-        state = Text(_state(channel, output), _STYLES.get(output["state"], "yellow"))
-        if channel["state"] == "starting":
-            state = Text("starting", "yellow")
-        table.add_row(output["name"], state, _delay(output), *(_score(output, name) for name in channel["metrics"]))
-    table.caption = Text(channel["problem"] or _standing(channel))
+    for channel, output in outputs:
+        table.add_row(output["name"], _state(channel, output), *(text or "-" for text in _facts(output).values()))
     return table
 
 
-def _state(channel: dict[str, Any], output: dict[str, Any]) -> str:
-    if channel["state"] == "starting":
-        return channel["problem"]
-    return ", ".join(event["kind"] for event in output["active_events"]) or output["state"]
+def _state(channel: Json, output: Json) -> Text:
+    state = "starting" if channel["state"] == "starting" else output["state"]
+    return Text(", ".join(event["kind"] for event in output["active_events"]) or state, _STYLES.get(state, "yellow"))
 
 
-def _delay(output: dict[str, Any]) -> str:
-    return "-" if output["delay"] is None else f"{output['delay']:.2f} s"
-
-
-def _score(output: dict[str, Any], name: str) -> str:
-    metric, scores = METRICS[name], output["scores"].get(name)
-    return f"{scores['mean']:.{metric.decimals}f} {metric.unit}".strip() if scores else "-"
-
-
-def _standing(channel: dict[str, Any]) -> str:
-    for row in channel["comparisons"][:1]:
-        if row["leader"]:
-            return f"{row['leader']} leads by {abs(row['mean_difference']):.4f} {row['metric']}"
-    return ""
+def _facts(output: Json) -> dict[str, str]:
+    """By their headings; empty where not known."""
+    fsim, viewer, sound = output["scores"].get("fsim"), output["viewer"], output["sound"]
+    return {
+        "delay": "" if output["delay"] is None else f"{output['delay']:.1f} s",
+        "fsim": f"{fsim['mean']:.4f}" if fsim else "",
+        "viewer": f"{viewer['score']:.0f} {viewer['reading']}" if viewer and viewer["reading"] else "",
+        "sound": sound["words"] if sound and sound["sync_ms"] is not None else "",
+    }
