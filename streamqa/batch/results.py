@@ -33,6 +33,12 @@ class Result:
     reused: bool = False
 
 
+def summary_columns(metrics: Sequence[str]) -> list[str]:
+    scores = [f"{metric}_{stat}" for metric in metrics for stat in ("mean", *tail_stats(metric))]
+    pair = ["name", "status", "cause", "reference", "output", "report"]
+    return [*pair, *scores, *COUNTS, "events", "bitrate", "warnings", *VIEWER_COLUMNS, *SOUND_COLUMNS]
+
+
 class ResultFolder:
     def __init__(self, path: Path, metrics: Sequence[str], inputs: Iterable[Path]) -> None:
         self.path = path
@@ -71,14 +77,8 @@ class ResultFolder:
         return self._result(pair, outcome.overview, reused=False)
 
     def write_summary(self, results: Iterable[Result]) -> None:
-        scores = [f"{metric}_{stat}" for metric in self._metrics for stat in ("mean", *tail_stats(metric))]
-        columns = ["name", "status", "cause", "reference", "output", "report", *scores, *COUNTS]
         with write_whole(self.summary_path) as stream:
-            table = csv.DictWriter(
-                stream,
-                [*columns, "events", "bitrate", "warnings", *VIEWER_COLUMNS, *SOUND_COLUMNS],
-                lineterminator="\n",
-            )
+            table = csv.DictWriter(stream, summary_columns(self._metrics), lineterminator="\n")
             table.writeheader()
             for result in results:
                 pair = result.pair

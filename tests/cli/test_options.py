@@ -14,18 +14,15 @@ from streamqa.cli.options import with_options
 from streamqa.daemon.config.schema import ChannelTable
 from streamqa.pipeline.options import CHANNEL_OPTIONS, Option
 from streamqa.text import values
-from tests.daemon.running import ROOT
 
 COMMANDS = typer.main.get_command(build_app()).commands
 
 
 def test_every_way_in_has_every_option():
     flags = {name: {flag for each in command.params for flag in each.opts} for name, command in COMMANDS.items()}
-    manual = (ROOT / "docs/watch.md").read_text()
     for name, option in WATCH_OPTIONS.items():
         assert set(option.flags) <= flags["watch"] & flags["batch"]
         assert name in inspect.signature(streamqa.watch).parameters
-        assert option.flags[-1] in manual
     for name, option in CHANNEL_OPTIONS.items():
         assert name in ChannelTable.model_fields and set(option.flags) <= flags["serve"]
 

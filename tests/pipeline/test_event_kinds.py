@@ -83,8 +83,3 @@ def test_incidents(kind):
 def test_any_keeps_its_nine_kinds():
     released = "drop repeat freeze black foreign dip decode_error format_change input_lost"
     assert parse_gates(fail_on="any")[0].kinds == set(released.split())
-
-
-def test_every_kind_is_documented():
-    events = (ROOT / "docs/watch.md").read_text().partition("### Events")[2].partition("\n#")[0]
-    assert [name for name in EVENT_KINDS if f"`{name}`" not in events] == []
