@@ -11,6 +11,7 @@ from streamqa import StreamqaError
 from streamqa.sound.comparison import SoundComparison
 from tests.pipeline.sound.measuring import about, assert_in_sync, measure, silences, sound_events
 from tests.support.footage import encode, ffmpeg, run_streamqa
+from tests.support.packaging import SECOND_KEYFRAMES, hls
 from tests.support.sound import RATE, muted, programme, shifted, with_sound
 
 LATE = "sound is 120 ms late"
@@ -96,6 +97,20 @@ def test_film_that_is_sped_up_with_its_sound_has_no_fault(tmp_path, pictures, re
     fast = encode(pictures, tmp_path / "fast.mp4", "settb=1/26,setpts=N,fps=26", crf=18)
     path = with_sound(fast, tmp_path / "out.mkv", stereo, "-af", "asetrate=49920,aresample=48000", codec="flac")
     assert sound_events(measure(reference, path)) == []
+
+
+def test_a_signalled_break_is_not_judged(tmp_path, pictures, reference, stereo):
+    """It has silence over black, and then sound of its own."""
+    advert = (
+        "vflip=enable='between(n,75,174)',negate=enable='between(n,75,174)',drawbox=t=fill:enable='between(n,75,86)'"
+    )
+    sound = muted(np.hstack([stereo[:, : 3 * RATE], programme(4, 5), stereo[:, 7 * RATE :]]), 3, 3.48)
+    spliced = encode(pictures, tmp_path / "spliced.mp4", advert, *SECOND_KEYFRAMES, crf=18)
+    listed = hls(with_sound(spliced, tmp_path / "spliced.ts", sound, codec="mp2"), tmp_path / "hls")
+    listed.write_text(listed.read_text().replace("2.ts\n", "2.ts\n#EXT-X-CUE-OUT:4\n"))
+    output = measure(reference, listed)
+    assert [event.kind for event in output.events] == ["break"]
+    assert_in_sync(output)
 
 
 def test_the_references_own_faults_are_not_the_outputs(tmp_path, pictures, reference, stereo):
