@@ -7,7 +7,6 @@ from streamqa.align.fingerprint import Fingerprint
 from streamqa.align.live.record import Kind, ReferenceRecord
 from streamqa.align.live.rest import Rest
 
-_STILL_LEVELS = 12  # a keyframe of a still picture changes no cell by more, up to x264 CRF 35
 _SURE_SECONDS = 2.0
 _DELAY_ERROR_SECONDS = 10.0  # of a delay that is only remembered: a long segment
 _SPLIT_REST = 1.5  # the reference's stills are measured from another first frame, so one may count as two
@@ -28,7 +27,7 @@ class Whereabouts:
 class OwnFaults:
     def __init__(self, record: ReferenceRecord) -> None:
         self._record = record
-        self._rest = Rest(_STILL_LEVELS)
+        self._rest = Rest()
         self._began: Fingerprint | None = None
         self._spell: Spell | None = None
 
@@ -58,7 +57,7 @@ class OwnFaults:
 
     def close(self) -> list[Event]:
         events = [self._spell.event] if self._spell and self.active else []
-        self._rest, self._spell = Rest(_STILL_LEVELS), None
+        self._rest, self._spell = Rest(), None
         return events
 
     def _explained_seconds(self, start: float, end: float, kind: str, where: Whereabouts) -> float:

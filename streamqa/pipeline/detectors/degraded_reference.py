@@ -39,6 +39,9 @@ class DegradedReference:
             return bool(reference_loss - output_loss > _LEAST_LOSS / 2)
         return bool(reference_loss > _LEAST_LOSS and abs(output_loss) < _OUTPUT_SHARE * reference_loss)
 
+    def forget_level(self) -> None:
+        self._usual = None
+
     def add(self, place: Place, is_to_blame: bool, delay: float | None) -> list[Event]:
         """For every frame."""
         if not is_to_blame:

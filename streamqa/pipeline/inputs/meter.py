@@ -1,14 +1,12 @@
 """Measures one input by itself: its size, rate, bitrate and errors, and whether it is black or still."""
 
-import numpy as np
-
-from streamqa.align.fingerprint import Fingerprint, is_black
+from streamqa.align.fingerprint import Fingerprint
+from streamqa.align.live.rest import Rest
 from streamqa.media.packets import StoredPacket, StreamFormat
 from streamqa.pipeline.results import InputStatus
 
 _BLACK_SECONDS = 0.5
 _STILL_SECONDS = 2.0
-_STILL_LEVELS = 12  # of 255, in any cell; a keyframe of a still picture changes none by more up to x264 CRF 35
 _UNDECODABLE_SECONDS = 15.0  # longer than the wait for a keyframe
 _BURST_MEMORY_SECONDS = 60.0
 
@@ -29,8 +27,7 @@ class InputMeter:
         self._shown_bytes = 0
         self._arrival: float | None = None
         self._no_picture_since: float | None = None
-        self._black_since: float | None = None
-        self._unchanged_since: Fingerprint | None = None
+        self._rest = Rest()
 
     def count_packet(self, packet: StoredPacket) -> None:
         self._bytes += packet.size
@@ -56,13 +53,7 @@ class InputMeter:
         self.errors += fingerprint.origin.error
         self._shown_bytes += fingerprint.origin.coded_bytes
         if self._live:
-            black, since = is_black(fingerprint.fields[0]), self._unchanged_since
-            self._black_since = (
-                None if not black else fingerprint.time if self._black_since is None else self._black_since
-            )
-            difference = None if since is None else np.subtract(since.fields[0], fingerprint.fields[0], dtype=np.int16)
-            if difference is None or np.abs(difference).max() > _STILL_LEVELS:
-                self._unchanged_since = fingerprint
+            self._rest.add(fingerprint)
 
     @property
     def seconds(self) -> float:
@@ -70,13 +61,8 @@ class InputMeter:
         return self.last.time + self.last.period if self.last else 0.0
 
     def status(self, label: str) -> InputStatus:
-        first, last, format, black_since, since = (
-            self.first,
-            self.last,
-            self.format,
-            self._black_since,
-            self._unchanged_since,
-        )
+        first, last, format = self.first, self.last, self.format
+        black_from, still_from = self._rest.black_from, self._rest.still_from
         if first is None or last is None or format is None:
             return InputStatus(label, problem=self.problem)
         width, height = (last if self._live else first).size
@@ -93,6 +79,6 @@ class InputMeter:
             errors=self.errors,
             up=True,
             problem=self.problem,
-            black=black_since is not None and last.time - black_since >= _BLACK_SECONDS,
-            still=since is not None and last.time - since.time >= _STILL_SECONDS,
+            black=black_from is not None and last.time - black_from.time >= _BLACK_SECONDS,
+            still=still_from is not None and last.time - still_from.time >= _STILL_SECONDS,
         )

@@ -42,6 +42,7 @@ class Done:
     colour: str | None = None  # the verdict, where it was judged
     excerpt: Excerpt | None = None
     sampled: bool = False
+    decision: Decision | None = None
 
 
 def work(job: Job, metrics: tuple[str, ...]) -> Done:
@@ -51,7 +52,9 @@ def work(job: Job, metrics: tuple[str, ...]) -> Done:
     scores = score_pair(pair.reference, pair.output, metrics) if job.scored else {}
     measured = measure_levels(pair.reference.planes, pair.output.planes) if job.measures_levels else None
     colour = judge_colour(pair.reference.planes, pair.output.planes) if job.judges_colour else None
-    done = Done(replace(job.result, scores=scores, pair=pair), job.place, job.scored, measured, colour)
+    done = Done(
+        replace(job.result, scores=scores, pair=pair), job.place, job.scored, measured, colour, decision=job.decision
+    )
     return replace(done, excerpt=job.make_excerpt(pair), sampled=job.sampled) if job.make_excerpt else done
 
 

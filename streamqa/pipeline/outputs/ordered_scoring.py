@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from streamqa.align.events import UNREFERENCED, Event, Place
+from streamqa.align.live.rest import Rest
 from streamqa.media.filter_metrics import filter_metrics, filter_scorer
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.detectors.colour import ColourDetector
@@ -19,6 +20,7 @@ from streamqa.pipeline.results import FrameResult
 
 _CHUNK_FRAMES = 16  # results, and their pictures, wait for this many to be scored by a filter
 _MOST_WAITING = 100
+_STILL_SECONDS = 3.0
 
 
 class OrderedScorer:
@@ -33,6 +35,7 @@ class OrderedScorer:
     ) -> None:
         self.unreferenced = 0  # frames
         self._degraded = DegradedReference() if has_live_reference else None
+        self._rest = Rest()
         self.latest = Place(name, 0, 0.0, 1 / 25)
         self._metrics, self._viewer = options.metrics, viewer
         self._dips = DipDetector(METRICS[options.metrics[0]], options.dip_threshold)
@@ -75,6 +78,15 @@ class OrderedScorer:
         for metric, scorer in self._filters.items():
             self._known[metric] += scorer.flush()
 
+    def _is_the_references_fault(self, done: Done, degraded: DegradedReference) -> bool:
+        pair, score, decision = done.result.pair, done.result.scores.get(self._metrics[0]), done.decision
+        if pair is None or score is None or decision is None or decision.due is None:
+            return False
+        if self._rest.add(decision.due.frame) > _STILL_SECONDS:
+            self._dips.forget_level()  # a still or black codes almost perfectly, and the programme after it is no dip
+            degraded.forget_level()
+        return not decision.output.frame.damaged and degraded.is_to_blame(done.place, pair, self._dips.would_dip(score))
+
     def _release_waiting(self) -> Iterator[FrameResult | Event]:
         while self._waiting and (all(self._known.values()) or not self._waiting[0].scored):
             done = self._waiting.popleft()
@@ -82,10 +94,7 @@ class OrderedScorer:
                 merged = done.result.scores | {metric: known.popleft() for metric, known in self._known.items()}
                 done = replace(done, result=replace(done.result, scores={name: merged[name] for name in self._metrics}))
             if degraded := self._degraded:
-                pair, score = done.result.pair, done.result.scores.get(self._metrics[0])
-                to_blame = bool(
-                    pair and score is not None and degraded.is_to_blame(done.place, pair, self._dips.would_dip(score))
-                )
+                to_blame = self._is_the_references_fault(done, degraded)
                 yield from degraded.add(done.place, to_blame, done.result.delay)
                 done = Done(replace(done.result, status=UNREFERENCED, scores={}), done.place) if to_blame else done
             self.unreferenced += done.result.status == UNREFERENCED
