@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import itertools
 import os
 import signal
 import socket
@@ -26,6 +27,7 @@ from streamqa.pipeline.run import Pipeline
 SNAPSHOT_SECONDS = 0.25
 THUMBNAIL_WIDTH = 480
 WORKERS_PER_OUTPUT = 4  # by default: a host with many cores has many channels too
+_SNAPSHOTS_BETWEEN_TRIMS = 120
 _PR_SET_PDEATHSIG = 1
 
 
@@ -73,8 +75,12 @@ class ChannelRun:
         os._exit(1)
 
     def _report(self, pipeline: Pipeline) -> None:
-        while not self._stopping.is_set():
+        for turn in itertools.count(1):
+            if self._stopping.is_set():
+                return
             self._link.send(self._take_snapshot(pipeline))
+            if turn % _SNAPSHOTS_BETWEEN_TRIMS == 0:
+                return_freed_memory()
             time.sleep(SNAPSHOT_SECONDS)
 
     def _take_snapshot(self, pipeline: Pipeline) -> Snapshot:
@@ -108,6 +114,12 @@ def _thumbnail(pipeline: Pipeline, name: str) -> bytes | None:
         if picture := pipeline.latest_picture(name):
             return picture_jpeg(picture, THUMBNAIL_WIDTH)
     return None
+
+
+def return_freed_memory() -> None:
+    """A wide search holds minutes of fingerprints, and glibc would keep their memory for ever."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _resident_bytes() -> int | None:
