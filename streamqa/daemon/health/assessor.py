@@ -7,7 +7,7 @@ from dataclasses import replace
 from streamqa.daemon.channel.messages import ActiveEvent, Snapshot
 from streamqa.daemon.config.model import ChannelConfig
 from streamqa.daemon.health.kinds import FAULT_KINDS, Fault
-from streamqa.daemon.health.poor_looks import PoorLooks, is_meant_for_tv
+from streamqa.daemon.health.low_scores import FSIM_LIMIT, VIEWER_LIMIT, LowScores, is_meant_for_tv
 from streamqa.daemon.health.recurrence import Often, Recurrence
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.event_kinds import EVENT_KINDS
@@ -15,7 +15,6 @@ from streamqa.pipeline.results import REFERENCE, Event, InputStatus, OutputStatu
 from streamqa.text.sync import sync_words
 
 OPENING_SECONDS = 5.0  # for an input to come up after the start
-LOW_FSIM = 0.92  # where the channel sets no dip_threshold
 ERROR_SHOWN_SECONDS = 3.0
 _LOSSY_SECONDS = 30.0  # after a decoding error, a dropped frame is put down to the same packet loss
 # Shorter ones are part of many programmes.
@@ -36,14 +35,17 @@ class Assessor:
         self._clock, self._unix_time = clock, unix_time
         options = channel.options
         self._limit = (
-            ("fsim", LOW_FSIM) if options.dip_threshold is None else (options.metrics[0], options.dip_threshold)
+            ("fsim", FSIM_LIMIT.lowest)
+            if options.dip_threshold is None
+            else (options.metrics[0], options.dip_threshold)
         )
         searched = options.live_delay_limit + 2 * OPENING_SECONDS  # a search has then seen all that it can
         self._onsets = _ONSET_SECONDS | {"lock_lost": searched}
         self._opening_until = dict.fromkeys(channel.inputs, clock() + OPENING_SECONDS)
         self._recurring = {name: {kind: Recurrence(often) for kind, often in _OFTEN.items()} for name in channel.inputs}
         self._last_error = dict.fromkeys(channel.inputs, -math.inf)
-        self._poor_looks = {name: PoorLooks() for name in channel.outputs}
+        self._poor_looks = {name: LowScores(VIEWER_LIMIT) for name in channel.outputs}
+        self._low_rungs = {name: LowScores(FSIM_LIMIT) for name, source in channel.outputs.items() if source.rung}
         self._has_own_limit = options.dip_threshold is not None
         self._began: dict[tuple[str, str], tuple[float, float]] = {}  # by input and kind: on each of the two clocks
 
@@ -116,10 +118,17 @@ class Assessor:
         if not output.aligned and reference.up and not (reference.still or reference.black):
             yield Fault(name, "lock_lost", since)
         metric, limit = self._limit
-        if (scores := snapshot.scores.get(name, {}).get(metric)) and METRICS[metric].is_worse(scores.mean, limit):
+        if (scores := snapshot.scores.get(name, {}).get(metric)) and self._is_low(output, scores.mean, snapshot):
             detail = f"{metric} {scores.mean:.{METRICS[metric].decimals}f}, where the limit is {limit:g}"
             yield Fault(name, "low_quality", since, detail, metric)
         if snapshot.scores.get(name) and output.viewer and output.viewer.score is not None:
             even_if_usual = is_meant_for_tv(name, reference.height) and not self._has_own_limit
             if self._poor_looks[name].holds(self._clock(), output.viewer.score, even_if_usual):
                 yield Fault(name, "looks_poor", since, f"the viewer's score is {output.viewer.score:.0f}")
+
+    def _is_low(self, output: OutputStatus, mean: float, snapshot: Snapshot) -> bool:
+        metric, limit = self._limit
+        if self._has_own_limit or output.name not in self._low_rungs:
+            return METRICS[metric].is_worse(mean, limit)
+        is_the_top = output.input.height == max(each.input.height for each in snapshot.status.outputs)
+        return self._low_rungs[output.name].holds(self._clock(), mean, even_if_usual=is_the_top)

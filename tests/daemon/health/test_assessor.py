@@ -17,8 +17,10 @@ from tests.daemon.simulated import Clock, frame, two_outputs
 
 
 class Channel:
-    def __init__(self, **keys):
+    def __init__(self, is_ladder=False, **keys):
         self.clock, self.config = Clock(), two_outputs(**keys)
+        outputs = self.config.channels[0].outputs
+        outputs |= {name: replace(source, rung=object()) for name, source in outputs.items() if is_ladder}
         self.aggregator = Aggregator(self.config.channels[0], self.clock, self.clock)
         self.record = ChannelRecord(self.config.channels[0], self.clock)
         self.inputs = {name: InputStatus("", up=True) for name in ("reference", "a", "b")}
@@ -72,6 +74,16 @@ def test_looking_poor_is_a_fault_on_a_tv_channel_and_elsewhere_after_a_fall(line
     assert faults_after(40, 64, 50) == ["b"]
     channel.fsim["b"] = 0.1
     assert faults_after(12, 64, 50) == [], "low_quality is told instead"
+
+
+def test_a_small_rung_has_low_quality_only_once_it_falls():
+    channel = Channel(is_ladder=True)
+    channel.set("a", height=720)
+    channel.set("b", height=144)
+    channel.fsim["b"] = 0.89
+    assert channel.run(120) == []
+    channel.fsim = {"a": 0.89, "b": 0.8}
+    assert channel.run(15) == [("a", "low_quality"), ("b", "low_quality")]
 
 
 def test_a_limit_on_a_metric_where_lower_is_better():
