@@ -17,6 +17,8 @@ BEFORE_SECONDS = 4.0  # of clips and scores before the event
 AFTER_SECONDS = 3.0  # and after it
 LONGEST_AFTER_START_SECONDS = 7.0  # the rings hold 15 s beyond the delay, and a clip starts at a keyframe
 UPDATE_SECONDS = 5.0  # between writes of an ongoing incident
+# An encoder that restarts may come back with these. They need their own evidence, which the outage's would hide.
+_SETTINGS = ("lip_sync", "sound_mismatch", "loudness", "colour", "judder")
 _KEEP_FRAME_SECONDS = 4.0  # an event is reported after its frames, so they are kept this long
 
 
@@ -60,7 +62,7 @@ class Merger:
         """An event may be told `late_seconds` after its time: the reference's, when a delayed output gets there."""
         self._kept_seconds = MERGE_SECONDS + UPDATE_SECONDS + late_seconds
         self._channel, self._input, self._metric = channel, input, METRICS[first_metric]
-        self._groups: list[_EventGroup] = []  # only the last can still grow
+        self._groups: list[_EventGroup] = []  # only the last takes new events
         self._scores: deque[tuple[int, float, dict[str, float]]] = deque()
         # A frame holds its pictures in memory, so only the latest of each status and the worst recent one are kept.
         self._recent_frames: dict[str, FrameResult] = {}
@@ -91,8 +93,10 @@ class Merger:
             return
         start = now - event.duration if event.arrival is None else event.arrival
         end = min(start + event.duration, now)
-        group = self._groups[-1] if self._groups else None
-        if group is None or not (group.active or _can_join(group, start)):
+        group = next((group for group in self._groups if event.serial in group.active), None) or self._open_to(
+            event, start
+        )
+        if group is None:
             group = _EventGroup(start, unix_time - now, event, start, end, end)
             self._groups.append(group)
         is_new = event.serial not in group.active
@@ -117,6 +121,14 @@ class Merger:
             if group.active or not group.captured or now - group.end < self._kept_seconds
         ]
         return writes
+
+    def _open_to(self, event: Event, start: float) -> _EventGroup | None:
+        """The group that a new event joins."""
+        group = self._groups[-1] if self._groups else None
+        if group is None or not (group.active or _can_join(group, start)):
+            return None
+        stands_alone = event.kind in _SETTINGS and group.worst.kind not in _SETTINGS and not group.worst.active
+        return None if stands_alone else group
 
     def _write_of(self, group: _EventGroup, now: float, closing: bool) -> Write | None:
         moment = None

@@ -74,6 +74,21 @@ def test_events_far_apart_or_on_other_outputs_stay_apart_and_the_reference_count
     assert len(scene.incidents()) == 4
 
 
+def test_lip_sync_that_an_encoder_comes_back_with_is_an_incident_of_its_own(tmp_path, clip):
+    scene = Scene(storage_in(tmp_path), clip)
+    scene.play(4)
+    scene.event("input_lost", 2)
+    dip = scene.event("dip", active=True)
+    scene.play(1)
+    scene.event("lip_sync", active=True, detail="sound is 200 ms late")
+    scene.event("dip", 1, serial=dip)
+    scene.play(8)
+    assert [(each.kind, each.events, each.ongoing) for each in scene.incidents()] == [
+        ("lip_sync", {"lip_sync": 1}, True),
+        ("input_lost", {"input_lost": 1, "dip": 1}, False),
+    ]
+
+
 def test_a_lasting_event_is_stored_while_it_lasts_and_counted_once(scene):
     scene.play(5)
     scene.play(1, "repeated")

@@ -120,10 +120,12 @@ function show(incident) {
   dialog.showModal();
 }
 
-/** An alert names its input and when its fault began. The incident is the first to last until then. */
+/** An alert names its input and when its fault began. The incident is the newest that was going on then, or else the next. */
 async function followLink({ channel, input, since }) {
   const answer = await get("api/incidents", { channel, limit: 1000 }).catch(() => null);
-  const incident = answer?.incidents.findLast((each) => each.input === input && each.ended >= since - EARLY_SECONDS);
+  const lasting = (answer?.incidents ?? []).filter((each) => each.input === input && each.ended >= since - EARLY_SECONDS);
+  lasting.sort((one, other) => one.started - other.started);
+  const incident = lasting.findLast((each) => each.started <= Number(since) + 1) ?? lasting[0];
   if (incident) show(incident);
   else if (answer?.enabled === false) linkProblem = "This alert has no incident, because state_dir is not set.";
   else if (performance.now() < LINK_WAIT_MILLISECONDS) setTimeout(followLink, POLL_MILLISECONDS, linked);
