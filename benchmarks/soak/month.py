@@ -10,7 +10,6 @@ Alerts follow the shipped rules' waits and interval, without Prometheus.
 import argparse
 import sys
 import tempfile
-from bisect import bisect_right
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,6 +20,7 @@ from benchmarks.soak.script import CHANNELS, SECONDS, draw_faults, draw_restarts
 from benchmarks.soak.simulated_channel import Clock, SimulatedChannel
 from benchmarks.soak.simulated_inputs import Landscape, Link
 from benchmarks.usage import Usage
+from streamqa.daemon.channel.main import return_freed_memory
 from streamqa.daemon.channel.memory import Memory
 from streamqa.daemon.config.reader import parse_config
 from streamqa.daemon.health.kinds import FAULT_KINDS
@@ -86,11 +86,16 @@ class Simulation:
         return snapshot
 
     def stay_calm(self, seconds):
+        """Whether it could: a search or a fault that is still going on would seem to last for all that time."""
+        snapshot = self._process.snapshot()
+        if snapshot.faults or not all(output.aligned for output in snapshot.status.outputs):
+            return False
         self.incidents()  # before retention takes them
         steps = -int(-seconds // _CALM_STEP_SECONDS)
         for _ in range(steps):
             self._clock.calm += seconds / steps
             self.rules.evaluate(self._process.snapshot().faults, self._clock.daemon_time())
+        return True
 
     def close(self):
         self._process.close()
@@ -106,21 +111,25 @@ class Simulation:
 
 def simulate(channel, faults, restarts, seconds, calm_seconds, usage, rate=10, seed=1):
     """The faults and restarts as the daemon's clock had them, the alerts and the incidents."""
-    calms = [fault.start - _CALM_BEFORE_SECONDS for fault in faults]
-    each_calm = calm_seconds / max(len(calms), 1)
-    stops = [*((time, "calm") for time in calms), *((restart.time, "restart") for restart in restarts)]
+    stops = [(fault.start - _CALM_BEFORE_SECONDS, number / len(faults)) for number, fault in enumerate(faults, 1)]
+    calms = {0.0: 0.0}  # from each time of the pictures: how far the daemon's clock is ahead
     with tempfile.TemporaryDirectory() as folder, Clock().in_force() as clock:
         simulation = Simulation(channel, faults, clock, Path(folder), rate, seed)
-        for time, what in sorted(stops):
+        for time, share in sorted(stops + [(restart.time, 0) for restart in restarts]):
             simulation.play_until(time)
-            simulation.restart() if what == "restart" else simulation.stay_calm(each_calm)
-            usage.note()
+            if not share:
+                simulation.restart()
+            elif simulation.stay_calm(share * calm_seconds - clock.calm):
+                calms[time] = clock.calm
+                return_freed_memory()
+                usage.note()
         simulation.play_until(seconds)
+        simulation.stay_calm(calm_seconds - clock.calm)
         simulation.close()
         incidents = simulation.incidents()
 
     def later(time):
-        return time + each_calm * bisect_right(calms, time)
+        return time + calms[max(since for since in calms if since <= time)]
 
     faults = [replace(fault, start=later(fault.start)) for fault in faults]
     restarts = [replace(restart, time=later(restart.time), channel=channel.name) for restart in restarts]

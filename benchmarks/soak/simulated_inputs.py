@@ -30,7 +30,13 @@ class Landscape:
         chance = np.random.default_rng(1)
         land = gaussian_filter(chance.normal(size=(_SIDE, _SIDE)), 2.5)
         land = 128 + 35 * land / land.std()
-        looks = {"clean": land, "coded": land + chance.normal(0, 2, land.shape), "starved": gaussian_filter(land, 2.2)}
+        starved, noise = gaussian_filter(land, 2.2), chance.normal(0, 2, land.shape)
+        looks = {
+            (False, False): land,
+            (False, True): land + noise,
+            (True, False): starved,
+            (True, True): starved + noise,
+        }
         self._looks = {name: np.clip(look, 16, 235).astype(np.uint8) for name, look in looks.items()}
 
     def picture(self, shot, is_coded):
@@ -38,7 +44,7 @@ class Landscape:
             return np.full((_HEIGHT, _WIDTH), 16, np.uint8)
         # Two turns that never come round together, so that no view is seen twice within a delay.
         y, x = (int(650 + 600 * wave(shot.frame / 250) + 40 * wave(shot.frame / 61)) for wave in (np.sin, np.cos))
-        land = self._looks["starved" if shot.starved else "coded" if is_coded else "clean"]
+        land = self._looks[shot.starved, is_coded]
         return (land if shot.footage == "programme" else land[::-1])[y : y + _HEIGHT, x : x + _WIDTH].copy()
 
 
