@@ -8,6 +8,7 @@ import sysconfig
 import pytest
 import yaml
 
+from benchmarks.soak.grading import rule_waits
 from grafana.source.alerts import render_rules
 from grafana.source.dashboards import render_all
 from streamqa.daemon.health.kinds import FAULT_KINDS
@@ -47,7 +48,6 @@ def test_every_alert_has_an_action_and_a_case_that_passes(exported):
     fired = {case["alertname"] for test in tests for case in test["alert_rule_test"] if case["exp_alerts"]}
     fired |= {kind.alert for kind in FAULT_KINDS.values() if kind.alert}  # as the next test shows
     assert {rule["alert"] for rule in rules if rule["annotations"]["action"]} == fired
-    assert [name for name in fired if name not in (ROOT / "docs/operating.md").read_text()] == []
     assert set(re.findall(r"streamqa_(\w+)", " ".join(rule["expr"] for rule in rules))) <= set(SERIES)
 
 
@@ -55,6 +55,11 @@ def test_the_job_and_the_rules_keep_their_pace_in_a_server_that_has_another(expo
     (job,) = yaml.safe_load((exported / "grafana/prometheus.yml").read_text())["scrape_configs"]
     groups = yaml.safe_load((exported / "grafana/alerts.yml").read_text())["groups"]
     assert {job["scrape_interval"], job["scrape_timeout"], *(group["interval"] for group in groups)} == {"5s"}
+
+
+def test_the_manual_lists_each_alert_with_its_wait():
+    rows = re.findall(r"^\| (`.*?`) \|.*\| (\d+) \|$", (ROOT / "docs/operating.md").read_text(), re.MULTILINE)
+    assert {f"Streamqa{name}": int(wait) for names, wait in rows for name in re.findall(r"\w+", names)} == rule_waits()
 
 
 def test_each_fault_fires_its_own_alert_after_its_wait_and_no_other(exported, tmp_path):

@@ -55,7 +55,7 @@ def test_the_first_releases_sample_still_reads(monkeypatch):
     assert news.outputs["x264"].location == "rtmp://encoder-a/live/opensesame"
     assert (second.name, second.window, second.options) == ("Télé 2", 10, Options(forever=True))
     assert second.reference.path == ROOT / "tests/formats/clips/reference.ts"
-    assert "reference.ts does not exist" in list(host_warnings(config, config.channels))[1]
+    assert "reference.ts does not exist" in list(host_warnings(config, [second]))[1]
 
 
 def test_the_example_reads_with_and_without_its_commented_channel(monkeypatch):

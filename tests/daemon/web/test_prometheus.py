@@ -1,6 +1,7 @@
 """From made-up results, through a channel's record, to the series and the log."""
 
 import logging
+import re
 import subprocess
 from dataclasses import replace
 
@@ -76,6 +77,13 @@ def test_every_series_is_served_documented_and_well_formed(chain):
     chain.report(frame("a", 0, fsim=0.1), frame("b", 0), run=status(is_web=True))
     text, page = chain.scrape().text, (ROOT / "docs/series.md").read_text()
     assert [name for name in SERIES if f"# TYPE streamqa_{name} " not in text or f"`{name}`" not in page] == []
+    listed = re.findall(r"^\| (`[\w`, ]+`)(?: \{(.*)\})? \|", page.partition("## HTTP routes")[0], re.MULTILINE)
+    assert {
+        name: set(filter(None, more.split(","))) for names, more in listed for name in re.findall(r"\w+", names)
+    } == {
+        name: set(labels.split()) - {"channel", "output", *["input"] * name.startswith("input_")}
+        for name, (labels, _) in SERIES.items()
+    }
     done = subprocess.run([debian_tool("promtool"), "check", "metrics"], input=text, text=True, capture_output=True)
     assert (done.returncode, done.stdout + done.stderr) == (0, "")
 
