@@ -111,6 +111,28 @@ def test_a_first_start_finds_them_too_and_never_calls_them_a_wrong_programme(pla
     assert set(seen.events) == {("a", "freeze"), ("b", "black")}
 
 
+def test_a_restart_in_a_pan_does_not_take_the_delay_for_a_shift(playing):
+    with playing([Input("a", 2)]) as (simulation, seen):
+        simulation.play_until(34.6)
+        simulation.restart()
+        assert simulation.play_until(42).status.outputs[0].delay == pytest.approx(2)
+    assert (seen.events, seen.worst_score > 40) == ([], True)
+
+
+@pytest.mark.parametrize("kind", ["black", "freeze"])
+def test_the_programme_is_no_dip_after_a_long_still(playing, kind):
+    with playing([Input("a", 1)], (UPSTREAM, kind, 6, 25)) as (simulation, seen):
+        assert simulation.play_until(42).scores["a"]
+    assert seen.events == []
+
+
+def test_a_reference_that_jumps_alone_is_no_fault_of_the_output(playing):
+    jumps = (REFERENCE, "delay", 8, 0.1, 1.6), (REFERENCE, "delay", 22, 0.1, 0)
+    with playing([Input("a", 3)], *jumps) as (simulation, seen):
+        assert simulation.play_until(36).status.outputs[0].delay == pytest.approx(3)
+    assert seen.events == []
+
+
 def test_a_restart_invents_nothing(playing):
     with playing([Input("a", 2)]) as (simulation, seen):
         for seconds in (7, 14, 21):

@@ -39,11 +39,13 @@ class LiveSearch(Search):
             return None
         # On a link that keeps losing packets no picture is clean, and a first lock must make do with less.
         lossy = all(frame.damaged for frame in output.frames[-PROBE_FRAMES:])
-        if lock := self._probe(_LOSSY_CONTRAST if lossy else 1):
+        seconds = min(track.frames[-1].time - track.frames[0].time for track in (reference, output))
+        # In a pan, a delayed output looks like a displaced one until its own frames have come on both sides.
+        may_be_displaced = seconds > min(USUAL_DELAY_SECONDS, self._widest)
+        if (lock := self._probe(_LOSSY_CONTRAST if lossy else 1)) and (may_be_displaced or not lock.ambiguous):
             return self._after_joining(Start(lock, lock.frames.start))
         first = max(output.end - 2 * PROBE_FRAMES, output.first)
         recent = range(first, max(output.end - PROBE_FRAMES, first + 1))
-        seconds = min(track.frames[-1].time - track.frames[0].time for track in (reference, output))
         # Footage that is merely similar must not end the search, or a long delay would never be found.
         is_near = self._max_delay is None and self._best is not None and self._best.robust_error < _SAME_PICTURE
         if self.may_settle and seconds > (USUAL_DELAY_SECONDS if is_near else self._widest) + MARGIN_SECONDS / 2:
