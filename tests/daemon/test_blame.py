@@ -95,11 +95,13 @@ def test_every_fifth_segment_missing_is_one_alert(playing):
 
 
 def test_a_restart_finds_outputs_frozen_and_black_within_ten_seconds(playing):
-    faults = ("a", "freeze", 24, 60), ("b", "black", 24, 60)
+    faults = ("a", "freeze", 24, 18), ("b", "black", 24, 18)
     with playing([Input("a", 2), Input("b", 15)], *faults) as (simulation, seen):
         simulation.play_until(30)
         simulation.restart()
         assert faults_of(simulation.play_until(40)) == {("a", "freeze"), ("b", "black")}
+        last = simulation.play_until(52)
+    assert (faults_of(last), [output.delay for output in last.status.outputs]) == (set(), pytest.approx([2, 15]))
     assert set(seen.events) == {("a", "freeze"), ("b", "black")}
 
 

@@ -237,15 +237,19 @@ class LiveAligner(Aligner):
             self._offset = search.arrival_offset() - self._remembered.delay
         if self.tracker:
             return [*told, *self._own_faults.close()]
-        return [*told, *self._pass_unpaired_frames()]
+        return [*told, *self._pass_unpaired_frames(search)]
 
-    def _pass_unpaired_frames(self) -> list[Decision | Event]:
+    def _pass_unpaired_frames(self, search: LiveSearch) -> list[Decision | Event]:
         output, record, offset, told = Timeline(self.output), self._record, self._offset, list[Decision | Event]()
         where = Whereabouts(offset, self._widest, bool(self._remembered and self._remembered.reference_rested))
         for item in range(max(self._next_frame, output.first), output.end):
             place = self._place(item, output)
             if self.reference.frames:
                 told += self._own_faults.add(output.frame(item), place, where)
+            if self._own_faults.rest_seconds > FREEZE_SECONDS:
+                search.first_moving_frame = item + 1
+            if self.has_own_fault:
+                search.first_healthy_frame = item + 1
             if offset is not None and self.was_confirmed:
                 time = output.time(item) + offset
                 if time > record.end + _LATE_SECONDS or any(record.between(time, time, "lost")):

@@ -28,6 +28,8 @@ class LiveSearch(Search):
         super().__init__(reference, output, max_delay)
         self._widest = WIDEST_DELAY_SECONDS if max_delay is None else max_delay
         self.may_settle = True  # for an output that matches nothing; false while that has another explanation
+        self.first_healthy_frame = 0  # of the output: before it, that was frozen or black by itself
+        self.first_moving_frame = 0  # before it, that rested, for whatever reason
         self._probed = (-1.0, -1.0)  # the inputs' newest times at the last try
 
     def step(self) -> Start | None:
@@ -37,13 +39,16 @@ class LiveSearch(Search):
         self.exhausted = self.idle and output.ended
         if self.idle:
             return None
+        if self.first_healthy_frame > newest(output).start:
+            self._note_the_try()
+            return None
         # On a link that keeps losing packets no picture is clean, and a first lock must make do with less.
         lossy = all(frame.damaged for frame in output.frames[-PROBE_FRAMES:])
         seconds = min(track.frames[-1].time - track.frames[0].time for track in (reference, output))
         # In a pan, a delayed output looks like a displaced one until its own frames have come on both sides.
         may_be_displaced = seconds > min(USUAL_DELAY_SECONDS, self._widest)
         if (lock := self._probe(_LOSSY_CONTRAST if lossy else 1)) and (may_be_displaced or not lock.ambiguous):
-            return self._after_joining(Start(lock, lock.frames.start))
+            return self._after_joining(Start(lock, max(lock.frames.start, self.first_moving_frame)))
         first = max(output.end - 2 * PROBE_FRAMES, output.first)
         recent = range(first, max(output.end - PROBE_FRAMES, first + 1))
         # Footage that is merely similar must not end the search, or a long delay would never be found.
@@ -89,8 +94,11 @@ class LiveSearch(Search):
             track.frames[-1].time - probed >= PROBE_SECONDS for track, probed in zip(tracks, self._probed, strict=True)
         )
 
-    def _probe(self, least_contrast: float, view: View | None = None) -> Lock | None:
+    def _note_the_try(self) -> None:
         self._probed = self._reference.frames[-1].time, self._output.frames[-1].time
+
+    def _probe(self, least_contrast: float, view: View | None = None) -> Lock | None:
+        self._note_the_try()
         for in_output, track in ((True, self._output), (False, self._reference)):
             lock = self._seek(newest(track), in_output, self.arrival_offset(), self._widest + MARGIN_SECONDS, view)
             if (
