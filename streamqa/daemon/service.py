@@ -52,7 +52,8 @@ class Daemon:
         check_capacity(channels)
         self._incidents = IncidentService(self._config.storage)
         try:
-            self._server = Server(self._config.listen, self._routes(), _protection(self._config))
+            with self._swapping:  # it may be asked for its health before it has been given its name
+                self._server = Server(self._config.listen, self._routes(), _protection(self._config))
         except StreamqaError:
             self._incidents.close()
             raise
@@ -88,7 +89,8 @@ class Daemon:
 
     def is_healthy(self) -> bool:
         """Whether the daemon's own threads run. A faulty channel is no reason to restart the daemon."""
-        turns = [self._server.last_turn, *(supervisor.last_turn for supervisor in self._supervisors.values())]
+        with self._swapping:
+            turns = [self._server.last_turn, *(supervisor.last_turn for supervisor in self._supervisors.values())]
         return time.monotonic() - min(turns) < UNHEALTHY_SECONDS
 
     def overview(self) -> Overview:

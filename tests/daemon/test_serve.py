@@ -39,12 +39,16 @@ def plant(tmp_path_factory):
             NEWS,
             senders[0].url,
             {"good": senders[1].url, "poor": senders[2].url},
+            metrics=["fsim"],
+            every=2,
             window=3,
             max_delay=5,
             dip_threshold=0.8,
         )
         + channel_toml(DEAD, f"rtsp://viewer:hunter2@{nobody}/cam", outputs)
-        + channel_toml(FILM, str(heard[0]), {"copy": str(heard[1])}, metrics=["psnr"], max_delay=2)
+        + channel_toml(
+            FILM, str(heard[0]), {"copy": str(heard[1])}, metrics=["psnr"], max_delay=2, every=5, display="none"
+        )
     )
     (index,) = (index for index in (1, 2) if Shard(index, 2).owns(NEWS))
     with ExitStack() as stack:
