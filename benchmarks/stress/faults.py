@@ -43,7 +43,8 @@ class Plant(ExitStack):
     def config(self, extra=False):
         def channel(name, metric, **sources):
             sources = sources or {side: sender.url for (owner, side), sender in self.senders.items() if owner == name}
-            return channel_toml(name, sources.pop("reference"), sources, metrics=[metric], window=WINDOW, max_delay=8)
+            keys = {"metrics": [metric], "window": WINDOW, "max_delay": 8, "every": 4, "display": "none"}
+            return channel_toml(name, sources.pop("reference"), sources, **keys)
 
         files = {"reference": str(self.reference), "out": str(self.encodes[0])}
         channels = [channel("inputs", "fsim"), channel("pictures", "ssim_simpl"), channel("process", "psnr", **files)]

@@ -14,7 +14,8 @@ import pytest
 
 from streamqa.daemon.config.shard import Shard
 from tests.daemon.running import ROOT, ServeProcess, channel_toml, run_prometheus
-from tests.support.footage import encode
+from tests.support.footage import encode, ffmpeg
+from tests.support.origins import Origin
 from tests.support.senders import UdpSender, free_port, programme_clip, wait_until
 from tests.support.sound import programme, with_sound
 
@@ -30,6 +31,8 @@ def plant(tmp_path_factory):
     reference = programme_clip(folder / "reference.mp4", 12, 800_000)
     good, poor = (encode(reference, folder / f"{crf}.mp4", "null", "-g", 25, crf=crf) for crf in (24, 34))
     heard = [with_sound(clip, folder / f"{clip.stem}.ts", programme(12), codec="mp2") for clip in (reference, good)]
+    ffmpeg("-i", heard[1], "-c", "copy", "-hls_time", 2, "-hls_playlist_type", "vod", folder / "film.m3u8")
+    origin = Origin(folder)
     epoch = time.monotonic()
     senders = [UdpSender(clip, epoch=epoch, delay=delay) for clip, delay in ((reference, 0), (good, 3), (poor, 0.5))]
     nobody = f"127.0.0.1:{free_port()}"
@@ -47,11 +50,18 @@ def plant(tmp_path_factory):
         )
         + channel_toml(DEAD, f"rtsp://viewer:hunter2@{nobody}/cam", outputs)
         + channel_toml(
-            FILM, str(heard[0]), {"copy": str(heard[1])}, metrics=["psnr"], max_delay=2, every=5, display="none"
+            FILM,
+            str(heard[0]),
+            {"copy": f"{origin.url}/film.m3u8"},
+            metrics=["psnr"],
+            max_delay=2,
+            every=5,
+            display="none",
         )
     )
     (index,) = (index for index in (1, 2) if Shard(index, 2).owns(NEWS))
     with ExitStack() as stack:
+        stack.enter_context(origin)
         manager = stack.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
         manager.bind(f"\0streamqa-test-{os.getpid()}")
         manager.setblocking(False)
@@ -155,8 +165,8 @@ def test_every_panel_and_variable_has_data(plant, name, channel):
         expressions.append(f'{{__name__=~".+", {label}!=""}} and {selector}')
 
     def has_data(expression):
-        is_of_sound = channel == NEWS and re.search("sound|loudness|silent", expression)  # which only the film has
-        results = plant.prometheus.query(interpolate(expression, FILM if is_of_sound else channel))
+        is_the_films = channel == NEWS and re.search("sound|loudness|silent|requests|download|segments", expression)
+        results = plant.prometheus.query(interpolate(expression, FILM if is_the_films else channel))
         values = [result["value"][1] for result in results]
         return values and "NaN" not in values
 
