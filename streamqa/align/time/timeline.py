@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from operator import attrgetter
+from operator import attrgetter, sub
 from typing import Protocol
 
 import numpy as np
@@ -245,6 +245,8 @@ class Timeline:
     def is_irregular(self, item: int) -> bool:
         """Whether the frame rate varies around the item. One gap in a steady stream does not count."""
         jitter, steps = 4 * self.frame(item).jitter, self._steps(range(item - 4, item + 6))
+        if not steps or max(steps) - min(steps) <= min(steps) / 4 + jitter:
+            return False
         return sum(abs(later - earlier) > min(earlier, later) / 4 + jitter for earlier, later in pairwise(steps)) > 2
 
     def follows_a_gap(self, item: int) -> bool:
@@ -255,7 +257,12 @@ class Timeline:
         )
 
     def _steps(self, items: range) -> list[float]:
-        return [later - earlier for earlier, later in pairwise(self.time(item) for item in items if self.holds(item))]
+        items, first = range(max(items.start, self.first), min(items.stop, self.end)), self.track.first
+        if self.shift or not items:
+            times = list(map(self.time, items))
+        else:  # the same, but quick enough for every frame
+            times = list(map(_TIME, self.track.frames[items.start - first : items.stop - first]))
+        return list(map(sub, times[1:], times))
 
     def at(self, time: float) -> int:
         """The item on show at that time: `first - 1` before those held, `end` after them."""
