@@ -55,9 +55,9 @@ class Encoder:
 
     def write(self, picture: np.ndarray) -> None:
         """Encode the next picture: 8-bit RGB, height × width × 3. It is scaled to the encoder's size."""
-        frame, size = av.VideoFrame.from_ndarray(picture, "rgb24"), (self._video.width, self._video.height)
+        frame, codec = av.VideoFrame.from_ndarray(picture, "rgb24"), self._video.codec_context
         frame = self._reformatter.reformat(
-            frame, *size, "yuv420p", dst_colorspace=BT709, dst_color_range=LIMITED_RANGE, threads=1
+            frame, codec.width, codec.height, "yuv420p", dst_colorspace=BT709, dst_color_range=LIMITED_RANGE, threads=1
         )
         frame.pts = self._frames
         self._frames += 1

@@ -26,7 +26,7 @@ class ClipSound:
     def add_stream(self, output: Any) -> Any:
         layout = USUAL_LAYOUTS.get(len(self.samples), "stereo")
         stream = output.add_stream("aac", _RATE, {"aac_coder": "fast"}, layout=layout)
-        stream.bit_rate = _BITS_A_CHANNEL * stream.layout.nb_channels
+        stream.codec_context.bit_rate = _BITS_A_CHANNEL * stream.codec_context.layout.nb_channels
         return stream
 
     def packets(self, stream: Any) -> list[av.Packet]:

@@ -70,20 +70,25 @@ def probe_options(source: Source, probe_seconds: float) -> dict[str, str]:
         options |= {"protocol_whitelist": "file,udp,rtp", **_OPTIONS["rtp"]}
     elif not source.scheme and not source.is_pipe:
         return options  # nothing to wait for, so it is probed in full
-    if (host := _DATAGRAM_HOST.match(source.location)) and _is_own_address(host[1]):
-        options["localaddr"] = host[1]  # or FFmpeg listens on every interface
+    if (host := _DATAGRAM_HOST.match(source.location)) and (address := _address_to_bind(host[1])):
+        options["localaddr"] = address  # PyAV 18 would listen on every interface, and 19 only on that address
     return options | {"analyzeduration": str(round(probe_seconds * av.time_base))}
 
 
-def _is_own_address(host: str) -> bool:
-    """Any other unicast address is taken for the sender's, as FFmpeg takes it."""
+def _address_to_bind(host: str) -> str:
+    """A unicast address that is not this machine's is taken for the sender's. Empty where FFmpeg is to choose."""
     try:
         address = ipaddress.ip_address(host)
+    except ValueError:
+        return ""
+    if address.is_multicast:
+        return ""
+    try:
         with socket.socket(socket.AF_INET if address.version == 4 else socket.AF_INET6, socket.SOCK_DGRAM) as probe:
             probe.bind((host, 0))
-    except (ValueError, OSError):
-        return False
-    return not address.is_multicast
+    except OSError:
+        return "0.0.0.0" if address.version == 4 else "::"
+    return host
 
 
 def _is_sdp(source: Source) -> bool:
