@@ -170,6 +170,8 @@ class Aligner:
         lost_seconds = tracker.lost_frames * output.period(item)
         if not tracker.lost_frames:
             self._search.start_again()
+        if isinstance(self._search, FileSearch) and tracker.has_run_out and not match.is_sharp:
+            return self._search.after_the_end(tracker, item >> output.shift)
         if match.is_explained or tracker.is_black(match) or output.time(item) < self._retry_time:
             return None
         waited = min(lost_seconds, output.time(item) - self._retry_time)

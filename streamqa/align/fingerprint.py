@@ -29,6 +29,7 @@ class Fingerprint:
     discontinuous: bool = False  # live only: the sender or the connection began anew just before it
     in_break: bool = False  # it lies in a signalled advert break
     jitter: float = 0.0  # seconds by which the timestamps of an even rate have lately been out
+    duration: float = 0.0  # as its container declares; only a variable rate's last picture needs that
     arrival: float | None = None
     origin: Any = None  # the caller's own note on where the picture came from
 

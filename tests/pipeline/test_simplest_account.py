@@ -99,7 +99,9 @@ def test_a_screen_recording_is_paired_with_what_was_on_screen(tmp_path):
 
 @pytest.mark.parametrize("crf", [44, 46])
 def test_a_starved_talking_head_is_paired_frame_for_frame(tmp_path, crf):
-    pair(CARPHONE, encode(CARPHONE, tmp_path / "out.mp4", crf=crf)).assert_frame_for_frame(120)
+    outcome = pair(CARPHONE, encode(CARPHONE, tmp_path / "out.mp4", "scale=352:288" if crf == 44 else "null", crf=crf))
+    outcome.assert_frame_for_frame(120)
+    assert "overlay" not in outcome.warnings
 
 
 @pytest.mark.parametrize("rates", [(30, 25), (25, 30), (24, 25)])
@@ -109,3 +111,16 @@ def test_two_conversions_of_one_master_raise_no_event(tmp_path, bikes, rates):
     outcome = pair(reference, output)
     assert outcome.time_events == []
     assert all(abs(shown / rates[0] - frame / rates[1]) < 0.05 for frame, shown in enumerate(outcome.ref_frames))
+
+
+def test_a_loop_is_followed_through_its_still_opening(tmp_path, cars):
+    outcome = pair(cars, encode(cars, tmp_path / "out.mp4", "loop=1:150,setpts=N/12.5/TB"))
+    assert outcome.ref_frames == [*range(150)] * 2
+    assert outcome.time_events == [("repeat", 150, 150)]
+
+
+def test_a_variable_rate_s_last_picture_stays_on_screen(tmp_path):
+    clip = outside_data("clips/cursed-vfr.mp4")
+    outcome = pair(clip, encode(clip, tmp_path / "out.mkv", "scale=640:-2,fps=10"), every=30)
+    assert outcome.ref_frames[-14:] == [62] * 14
+    assert outcome.time_events == []

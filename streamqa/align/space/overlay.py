@@ -1,5 +1,7 @@
 """An overlay is a part of the picture that keeps disagreeing with the reference. Pairing leaves it out."""
 
+from operator import itemgetter
+
 import numpy as np
 
 from streamqa.align.compare import Grid
@@ -12,6 +14,7 @@ _RISE, _FALL = 0.3, 0.03  # a frame: a cell is masked after two frames, and for 
 _MASKED_FROM = 0.45
 _LARGEST_SHARE = 0.55  # of the picture; more than that is another picture
 _PLAIN_DISAGREEMENT = 200.0  # squared levels, for an overlay that is named to the user
+_ABOVE_NOISE = 40.0  # times the usual error, for the same; a starved encoder leaves whole blocks wrong
 _NAMED_CELLS = 8
 _NAMED_LOOKS = 5
 
@@ -32,17 +35,21 @@ class Overlay:
         self.mask, self._disagreement = other.mask, other._disagreement.copy()
         self._named |= other._named
 
-    def learn(self, grid: Grid, expected: np.ndarray, frames: int = 1) -> None:
-        """`expected` holds the shown frame and its neighbours, at the output's levels. It stands for `frames`."""
+    def learn(self, grid: Grid, near: np.ndarray, levels: tuple[float, float], noise: float, frames: int = 1) -> None:
+        """`near` holds the shown frame and its neighbours, `levels` their gain and offset. It counts as `frames`."""
         self._picture = inside = grid.mask > 0
         if not inside.any():
             return
-        squares = ((expected - grid.cells) ** 2).min(axis=0) * grid.mask  # what a neighbour explains is motion
-        limit = _ABOVE_MEDIAN * float(np.median(squares[inside]))
+        # What a neighbour explains is motion. A large overlay can spoil the fit of levels, so unchanged ones are tried.
+        tries = [
+            ((gain * near + offset - grid.cells) ** 2).min(axis=0) * grid.mask for gain, offset in (levels, (1, 0))
+        ]
+        typical, squares = min(((float(np.median(one[inside])), one) for one in tries), key=itemgetter(0))
+        limit = _ABOVE_MEDIAN * typical
         disagrees = squares > max(limit, _LEAST_DISAGREEMENT)
         rates = np.where(disagrees, np.float32(_RISE), np.float32(1 - (1 - _FALL) ** frames))
         self._disagreement += rates * (disagrees - self._disagreement)
-        self._plain_looks = (self._plain_looks + 1) * (squares > max(limit, _PLAIN_DISAGREEMENT))
+        self._plain_looks = (self._plain_looks + 1) * (squares > max(limit, _PLAIN_DISAGREEMENT, _ABOVE_NOISE * noise))
         if np.count_nonzero(lasting := self._plain_looks >= _NAMED_LOOKS) >= _NAMED_CELLS:
             self._named |= lasting
         covered = _widened(self._disagreement > _MASKED_FROM)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -30,6 +31,7 @@ _LOOK_BACK_AFTER_SECONDS = 2.0  # of a run that starts part-way, before the refe
 _LIMIT_SLACK_SECONDS = 0.1
 _SAME_LENGTH_SECONDS = 2.0
 _FAR_PROBE_SECONDS = 2.5  # between probes of an output that matches nothing near its start
+_STILL_SECONDS = 20.0  # the longest still opening through which a loop is followed
 _LEAST_MOTION = 1.0  # squared levels over a probe, for it to tell a place
 _SHIFT_ONLY = 0.003  # of the picture: the most that a shift's two edges differ by
 _MOST_PRECISION_FRAMES = 150
@@ -63,13 +65,9 @@ class FileSearch(Search):
 
     def again(self, tracker: Tracker, frame: int, ahead_seconds: float) -> Start | None:
         """For a lost tracker, which searches by itself, but only near by and through the view and scan that it has."""
-        output = Timeline(self._output)
-        time = output.time(frame)
+        time = Timeline(self._output).time(frame)
         for probe_time in dict.fromkeys((time, time + ahead_seconds)):
-            output.reach_time(probe_time)
-            first = min(output.at(probe_time), output.end - 1)
-            output.reach(first + PROBE_FRAMES - 1)
-            frames = range(max(min(first, output.end - PROBE_FRAMES), frame), min(first + PROBE_FRAMES, output.end))
+            frames = self._probe_at(probe_time, frame)
             lock = self._seek(frames, True, tracker.offset, self._limit, tracker.view)
             lock = lock and replace(lock, scans=tracker.lock.scans)
             if lock and lock.contrast >= 1:
@@ -83,6 +81,28 @@ class FileSearch(Search):
             if far and _may_replace(far, tracker) and not (lock and lock.rivals(far)):
                 return Start(replace(far, view=tracker.view, scans=tracker.lock.scans), frame)
         return None
+
+    def after_the_end(self, tracker: Tracker, frame: int) -> Start | None:
+        """A programme that begins again with a still scene shows where it is only once it moves."""
+        time = Timeline(self._output).time(frame)
+        probes = (self._probe_at(time + ahead, frame) for ahead in np.arange(0, _STILL_SECONDS, _FAR_PROBE_SECONDS))
+        for frames in islice((one for one in probes if motion(self._output, one) > _LEAST_MOTION), 2):
+            lock = self._seek(frames, True, tracker.offset, self._limit, tracker.view)
+            if not (lock and lock.contrast >= 1) and self._max_delay is None:
+                lock = self._far(frames, tracker.view)
+            if lock and lock.contrast >= 1 and not tracker.noise.is_exceeded(lock.robust_error, lock.error):
+                lock = replace(lock, view=tracker.view, scans=tracker.lock.scans)
+                here = self.finder.judge.judge(replace(lock, frames=self._probe_at(time, frame)))
+                fits = not here.likeness or not tracker.noise.is_exceeded(here.robust_error, here.error)
+                return Start(lock, frame) if fits and lock.offset < tracker.offset - PROBE_SECONDS else None
+        return None
+
+    def _probe_at(self, time: float, earliest_frame: int) -> range:
+        output = Timeline(self._output)
+        output.reach_time(time)
+        first = min(output.at(time), output.end - 1)
+        output.reach(first + PROBE_FRAMES - 1)
+        return range(max(min(first, output.end - PROBE_FRAMES), earliest_frame), min(first + PROBE_FRAMES, output.end))
 
     def _lock_at_once(self) -> Lock | None:
         """Most files start together and plainly show it, which takes fewer pictures to see than a search does."""

@@ -6,7 +6,18 @@ from statistics import median
 
 import numpy as np
 
-from streamqa.align.compare import ALIKE, FLOOR, STARVED_ERROR, Grid, cost, distance, fit, likeness, moves_apart
+from streamqa.align.compare import (
+    ALIKE,
+    FLOOR,
+    STARVED_ERROR,
+    USUAL_NOISE,
+    Grid,
+    cost,
+    distance,
+    fit,
+    likeness,
+    moves_apart,
+)
 from streamqa.align.space.fitting import Sample
 from streamqa.align.space.overlay import Overlay
 from streamqa.align.space.view import SAME, View
@@ -120,7 +131,9 @@ class LockJudge:
                 lock.view.grid(output.frame(item), output.field(item)),
                 reference.grids([due, due - 1, due + 1]),
             )
-            overlay.learn(seen, fit(seen, [near[due]]).expected(0, np.array(list(near.values()))))
+            found = fit(seen, [near[due]])
+            levels = found.gains[0], found.offsets[0]
+            overlay.learn(seen, np.array(list(near.values())), levels, min(lock.robust_error, USUAL_NOISE))
         return lock if overlay.mask is None else self.judge(replace(lock, overlay=overlay), move)
 
     def judge(self, lock: Lock, move: bool = False) -> Lock:

@@ -85,7 +85,7 @@ class Matcher:
             match = self._search(match, due)
         return match
 
-    def expected(self, match: Match, items: list[int]) -> np.ndarray:
+    def _expected(self, match: Match, items: list[int]) -> np.ndarray:
         """Those reference items at the frame's levels."""
         return match.levels[0] * np.array(list(self._reference.grids(items).values())) + match.levels[1]
 
@@ -130,7 +130,7 @@ class Matcher:
         if match.best is None:
             return match
         held = list(match.robust)
-        match.residuals = Residuals(grid, held, self.expected(match, held), self._noise.robust)
+        match.residuals = Residuals(grid, held, self._expected(match, held), self._noise.robust)
         if (left := match.residuals.left_by_a_blend(match.best)) < _BLEND_LEAVES:
             match.blended = True
             match.least_robust, match.least_plain = left * match.least_robust, left * match.least_plain

@@ -240,7 +240,10 @@ class Timeline:
 
     def until(self, item: int) -> float:
         """When the item gives way to the next."""
-        return self.time(item + 1) if self.holds(item + 1) else self.time(item) + self.period(item)
+        if self.holds(item + 1):
+            return self.time(item + 1)
+        declared = self.frame(item).duration if self.track.ended and self._varies_before(item) else 0.0
+        return self.time(item) + max(self.period(item), declared)
 
     def is_irregular(self, item: int) -> bool:
         """Whether the frame rate varies around the item. One gap in a steady stream does not count."""
@@ -255,6 +258,9 @@ class Timeline:
             step > 1.25 * self.period(item) + 2 * self.frame(item).jitter
             for step in self._steps(range(item - 4, item + 1))
         )
+
+    def _varies_before(self, item: int) -> bool:
+        return self.is_irregular(item - 5)
 
     def _steps(self, items: range) -> list[float]:
         items, first = range(max(items.start, self.first), min(items.stop, self.end)), self.track.first

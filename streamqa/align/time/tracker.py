@@ -3,6 +3,8 @@
 from collections import deque
 from dataclasses import dataclass
 
+import numpy as np
+
 from streamqa.align.compare import ALIKE, Grid, cost, fit
 from streamqa.align.fingerprint import is_black
 from streamqa.align.space.overlay import Overlay
@@ -92,6 +94,11 @@ class Tracker:
     @property
     def has_rivals(self) -> bool:
         return self._path.has_rivals
+
+    @property
+    def has_run_out(self) -> bool:
+        """Whether the item that was last looked at is the first after the reference's end."""
+        return self.reference.track.ended and self.leader.kind is Kind.SHOW and self._due >= self.reference.end
 
     def oldest_undecided(self, default: int) -> int:
         return self._pending[0].item if self._pending else default
@@ -195,8 +202,9 @@ class Tracker:
         has_outliers = match.least_plain > _OUTLIER_SHARE[0] * match.least_robust + _OUTLIER_SHARE[1]
         if has_outliers or (self._overlay.mask is not None and item % _OVERLAY_EVERY_FRAMES == 0):
             whole = self._response.undone(self._grid(item))
-            expected = self._matcher.expected(match, [shown - 1, shown, shown + 1])
-            self._overlay.learn(whole, expected, 1 if has_outliers else _OVERLAY_EVERY_FRAMES)
+            near = np.array(list(self.reference.grids([shown, shown - 1, shown + 1]).values()))
+            frames = 1 if has_outliers else _OVERLAY_EVERY_FRAMES
+            self._overlay.learn(whole, near, match.levels, self.noise.robust, frames)
         if leader.kind is Kind.HOLD:
             return
         if item % _RESPONSE_EVERY_FRAMES == 0 and shown == match.best and not (match.blended or self.lost_frames):

@@ -92,6 +92,7 @@ class Fingerprinter:
             discontinuous=discontinuous,
             in_break=packet.marks.in_break,
             jitter=self._clock.jitter,
+            duration=(packet.duration or 0) * format.time_base.numerator / format.time_base.denominator,
             arrival=packet.arrival,
             origin=Origin(
                 packet.serial,
