@@ -12,6 +12,7 @@ from streamqa.align.fingerprint import GRID_SHAPE
 _MEMORY = 0.9  # the share of the earlier pairs' weight that each new pair leaves
 _RIDGE = 0.02  # squared levels; it keeps the curve straight over levels that no picture has shown
 _MUST_EXPLAIN = 0.25  # of the error, to be applied
+_STEEPEST_CURVE = 0.8  # about a gamma of 2; more is a shaded overlay that passes for a curve
 _FOOT_LEVELS = 19.0  # from code 0 to black
 _LEAST_GAIN = 0.4
 _LEAST_CELLS = 200
@@ -52,7 +53,8 @@ class Response:
         self._products = _MEMORY * self._products + (rows * weights) @ rows.T / weights.sum()
         terms, along, error = self._products[:-1, :-1], self._products[:-1, -1], self._products[-1, -1]
         solution = np.linalg.solve(terms + _RIDGE / (1 - _MEMORY) * np.eye(_TERMS), along)
-        self._weights = solution.astype(np.float32) if solution @ along > _MUST_EXPLAIN * error else None
+        holds = solution @ along > _MUST_EXPLAIN * error and abs(solution[0]) < _STEEPEST_CURVE
+        self._weights = solution.astype(np.float32) if holds else None
 
 
 def _terms(grid: Grid) -> np.ndarray:

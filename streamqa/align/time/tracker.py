@@ -23,6 +23,7 @@ from streamqa.align.time.timeline import Timeline, Track
 _LEARNING_RATE, _LEARNING_RATE_WHEN_LOST = 0.15, 0.03  # of the noise, a frame
 _LEARNING_RATE_AT_THE_LOCK = 0.4
 _RESPONSE_EVERY_FRAMES = 12
+_RESPONSE_HARMS = 0.7  # of the error, that is left without it
 _OUTLIER_SHARE = (1.5, 0.5)  # a plain error over this times the robust one, plus squared levels, may be an overlay
 _OVERLAY_EVERY_FRAMES = 4  # once it is masked
 _LOOSE_SECONDS = 3.0  # for which a blend, a copy in the reference or a frame that it lacks is remembered
@@ -108,15 +109,19 @@ class Tracker:
         return self.lock.speed * output_time + min(step.due.low for step in self._path.steps)
 
     def look(self, item: int, reach_seconds: float) -> Match:
-        """Compare the next item with the reference. This changes nothing, so another view can be tried."""
+        """Compare the next item with the reference. The path stays as it is, so another view can be tried."""
         reference, leader, frame = self.reference, self.leader, self.output.frame(item)
         time, period = self.lock.speed * self.output.time(item), self.lock.speed * self.output.period(item)
         reference.reach_time(time + leader.due.high + period)
         jitter = self.lock.speed * frame.jitter + reference.track.frames[-1].jitter
         self._timing = Timing(time, period if self._time is None else time - self._time, period, jitter)
         self._due, wanted = self._path.expect(self._timing)
-        seen = self._response.undone(self._overlay.without(self._grid(item)))
-        match = self._matcher.near(seen, self._due, wanted, self.confidence.confirmed and leader.kind is Kind.SHOW)
+        seen, steady = self._overlay.without(self._grid(item)), self.confidence.confirmed and leader.kind is Kind.SHOW
+        match = self._matcher.near(self._response.undone(seen), self._due, wanted, steady)
+        if match.exceeds_noise and not self._response.is_flat:  # what was learnt on one scene may not suit the next
+            plain = self._matcher.near(seen, self._due, wanted, steady)
+            if plain.is_explained and plain.least_robust < _RESPONSE_HARMS * match.least_robust:
+                match, self._response = plain, Response()
         if self._matcher.settles(match, self._due) or self.is_black(match) or self.is_damaged(item):
             return match
         if (
