@@ -16,6 +16,9 @@ _OTHER_TIME_SHARE = 0.05  # of the picture's variance; x264 CRF 46 leaves about 
 _CLEAR_MOTION = 10.0  # squared levels
 MOST_GRAIN = 25.0  # more than this from frame to frame is fast motion
 STARVED_ERROR = 30.0  # of a true pair, where an encoder has so few bits that its pictures lag
+_SOFTNESS = (8.0, 4.0)  # times the usual error, and squared levels on top
+_FOLLOWS = 0.2  # of the reference's motion, that even a spoilt picture shows
+_SHAPES_FROM, _SHAPES_TO, _SHAPES_WEIGHT = 0.5, 0.85, 0.3  # shared variance, and the likeness that it adds
 _SOFTEST = 80.0  # or an overlay would raise the noise, and the noise its weight
 _GAIN_LIMIT = 2.0  # or a flat output would match anything
 _BAR_LEVEL = 3.0
@@ -52,7 +55,7 @@ def fit(output: Grid, candidates: list[np.ndarray], noise: float = USUAL_NOISE) 
 
 def softness(noise: float) -> float:
     """The squared error from which a cell begins to be discounted."""
-    return min(8.0 * noise + 4.0, _SOFTEST)
+    return min(_SOFTNESS[0] * noise + _SOFTNESS[1], _SOFTEST)
 
 
 def distance(output: Grid, candidate: np.ndarray) -> float:
@@ -75,7 +78,7 @@ def likeness(output: Grid, candidate: np.ndarray) -> float:
     # A starved encoder wipes the edges from a plain scene, and leaves only its broad shapes.
     own, other = own - own.mean(), other - other.mean()
     explained = float(own @ other) ** 2 / (float(own @ own) * float(other @ other) + 1.0)
-    return edges + 0.3 * min(max((explained - 0.5) / 0.35, 0.0), 1.0)
+    return edges + _SHAPES_WEIGHT * min(max((explained - _SHAPES_FROM) / (_SHAPES_TO - _SHAPES_FROM), 0.0), 1.0)
 
 
 def moves_apart(outputs: list[Grid], references: list[np.ndarray], error: float) -> bool:
@@ -89,7 +92,7 @@ def moves_apart(outputs: list[Grid], references: list[np.ndarray], error: float)
     seen, sources = np.array([output.cells for output in outputs]), np.array(references) * outputs[0].mask
     own, wanted = (seen[lag:] - seen[:-lag]).ravel(), (sources[lag:] - sources[:-lag]).ravel()
     motion, grain = float(wanted @ wanted), min(change(sources[0], sources[1]), MOST_GRAIN)
-    return motion > (_CLEAR_MOTION + 2 * grain) * len(wanted) and abs(float(own @ wanted)) < 0.2 * motion
+    return motion > (_CLEAR_MOTION + 2 * grain) * len(wanted) and abs(float(own @ wanted)) < _FOLLOWS * motion
 
 
 def cost(error: float) -> float:

@@ -16,14 +16,14 @@ _LARGEST_SHARE = 0.55  # of the picture; more than that is another picture
 _PLAIN_DISAGREEMENT = 200.0  # squared levels, for an overlay that is named to the user
 _ABOVE_NOISE = 40.0  # times the usual error, for the same; a starved encoder leaves whole blocks wrong
 _NAMED_CELLS = 8
-_NAMED_LOOKS = 5
+_NAMED_FRAMES = 20  # a shorter spell is damage
 
 
 class Overlay:
     def __init__(self) -> None:
         self.mask: np.ndarray | None = None  # 0 under the overlay, else 1; None where there is none
         self._disagreement = np.zeros(GRID_SHAPE, np.float32)  # from 0 to 1
-        self._plain_looks = np.zeros(GRID_SHAPE, np.int32)  # in a row, in which the cell disagreed plainly
+        self._plain_frames = np.zeros(GRID_SHAPE, np.int32)  # in a row, in which the cell disagreed plainly
         self._named = np.zeros(GRID_SHAPE, bool)
         self._picture = np.ones(GRID_SHAPE, bool)
 
@@ -49,8 +49,10 @@ class Overlay:
         disagrees = squares > max(limit, _LEAST_DISAGREEMENT)
         rates = np.where(disagrees, np.float32(_RISE), np.float32(1 - (1 - _FALL) ** frames))
         self._disagreement += rates * (disagrees - self._disagreement)
-        self._plain_looks = (self._plain_looks + 1) * (squares > max(limit, _PLAIN_DISAGREEMENT, _ABOVE_NOISE * noise))
-        if np.count_nonzero(lasting := self._plain_looks >= _NAMED_LOOKS) >= _NAMED_CELLS:
+        self._plain_frames = (self._plain_frames + frames) * (
+            squares > max(limit, _PLAIN_DISAGREEMENT, _ABOVE_NOISE * noise)
+        )
+        if np.count_nonzero(lasting := self._plain_frames >= _NAMED_FRAMES) >= _NAMED_CELLS:
             self._named |= lasting
         covered = _widened(self._disagreement > _MASKED_FROM)
         share = np.count_nonzero(covered & inside) / np.count_nonzero(inside)

@@ -2,6 +2,9 @@
 
 _LONGEST_GAP_SECONDS = 10.0  # in a stream that may jump; FFmpeg draws the line at the same place
 _ROUNDING_SECONDS = 0.0011  # Matroska and FLV count milliseconds, and a remux keeps their error
+_GAP_PERIODS = 1.75  # a longer step leaves a frame out
+_EVEN = 0.1  # the share by which two steps may differ and count as equal
+_WAITED_SECONDS = 0.5  # a longer wait for a live picture is believed over its timestamp
 _STEADY_FRAMES = 8
 _DEFAULT_PERIOD = 1 / 25
 _JITTER_STEPS = 24
@@ -46,7 +49,7 @@ class Clock:
             return 0.0
         steady = self._steady >= _STEADY_FRAMES
         step = self._repaired(None if step is None else self._evened(step), waited, steady)
-        self.after_gap = steady and step > 1.75 * self.period
+        self.after_gap = steady and step > _GAP_PERIODS * self.period
         self._learn(step)
         self._time += step
         return self._time
@@ -71,7 +74,7 @@ class Clock:
         if step is None or step <= 0 or (step > _LONGEST_GAP_SECONDS and (self._may_jump or steady)):
             # Timestamps in decoding order go back and forth, so distrust the next few too.
             self._distrust = _STEADY_FRAMES if step is not None and step <= 0 else 0
-            return max(round(waited / self.period), 1) * self.period if waited > 0.5 else self.period
+            return max(round(waited / self.period), 1) * self.period if waited > _WAITED_SECONDS else self.period
         if self._distrust:
             self._distrust -= 1
             return self.period
@@ -89,10 +92,10 @@ class Clock:
 
     def _learn(self, step: float) -> None:
         self._measure_jitter(step)
-        self._steady = self._steady + 1 if abs(step - self._step) < 0.1 * step + 4 * self.jitter else 0
-        self._regularity += 0.1 * ((abs(step - self.period) < 0.1 * step) - self._regularity)
-        self._step, self._varies = step, self._varies or step > 1.75 * self.period
-        if self._steady >= _STEADY_FRAMES and abs(step - self.period) > 0.1 * step + 2 * self.jitter:
+        self._steady = self._steady + 1 if abs(step - self._step) < _EVEN * step + 4 * self.jitter else 0
+        self._regularity += 0.1 * ((abs(step - self.period) < _EVEN * step) - self._regularity)
+        self._step, self._varies = step, self._varies or step > _GAP_PERIODS * self.period
+        if self._steady >= _STEADY_FRAMES and abs(step - self.period) > _EVEN * step + 2 * self.jitter:
             self.period = step  # the declared rate was nonsense
 
     def _measure_jitter(self, step: float) -> None:
@@ -105,7 +108,7 @@ class Clock:
         if (
             len(self._recent) == _JITTER_STEPS
             and _ROUNDING_SECONDS < scatter < _WORST_JITTER * mean
-            and abs(mean - self.period) > 0.1 * mean
+            and abs(mean - self.period) > _EVEN * mean
         ):
             self.period = mean
         near = [abs(one - self.period) for one in self._recent if abs(one - self.period) < _WORST_JITTER * self.period]

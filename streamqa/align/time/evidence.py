@@ -21,6 +21,8 @@ _TOO_SOON_TO_TELL = -0.12 * PENALTY  # foreign frames must be able to start at t
 _BY_MOTION = 0.3 * PENALTY
 _BADLY_SPOILT = 8.0  # times the usual error
 _MOTION_FRAMES = 6
+_OUTSIDE_ERROR = (2.0, 0.1)  # times the usual error, and squared levels on top, where the reference has no picture
+_OVERLAID = 2.5  # times the robust error: what the plain one has beyond that is an overlay
 _DAMAGED_TRUST = 0.1
 _STARVED_SHARE = 0.05  # of the picture's variance, for dark scenes
 _LEAST_TRUST = 0.15
@@ -47,7 +49,7 @@ class Assessor:
     def assess(self, match: Match, due: int, black: bool, damaged: bool, at_an_end: bool) -> Evidence:
         """`at_an_end`: the output has yet to enter the reference, or has shown all of it."""
         (previous, previous_due), self._previous = self._previous, (match, due)
-        outside = cost(2 * self._noise.robust + 0.1)
+        outside = cost(_OUTSIDE_ERROR[0] * self._noise.robust + _OUTSIDE_ERROR[1])
         if match.best is None:
             return Evidence({}, outside, outside, outside if black else None)
         if black and not damaged:
@@ -127,6 +129,6 @@ def _showing(match: Match, trust: float, grain: float = 0.0, lag: float = 0.0) -
 
 def _trust(match: Match) -> float:
     """A starved encoder's pictures really do lag and leap, so the worse the best fit, the less it proves."""
-    error = min(match.least_plain, 2.5 * match.least_robust)  # more than that is an overlay
+    error = min(match.least_plain, _OVERLAID * match.least_robust)
     starved = min(STARVED_ERROR, _STARVED_SHARE * float(match.grid.cells.var()) + 2)
     return _LEAST_TRUST + (1 - _LEAST_TRUST) / (1 + (error / starved) ** 2)

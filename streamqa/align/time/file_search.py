@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from streamqa.align.compare import ALIKE
+from streamqa.align.compare import ALIKE, cost
 from streamqa.align.delays import USUAL_DELAY_SECONDS
 from streamqa.align.space.turns import find_turn
 from streamqa.align.space.view import SAME, View
@@ -230,7 +230,7 @@ class FileSearch(Search):
         halves = frames[: len(frames) // 2 : 2], frames[len(frames) // 2 :: 2]
         own, moved = (judge.judge(replace(lock, frames=frames[::2]), move) for move in (False, True))
         offsets = [judge.judge(replace(lock, frames=half), move=True).offset - lock.offset for half in halves]
-        gain = math.log((own.robust_error + 0.15) / (moved.robust_error + 0.15)) if own.likeness else 0.0
+        gain = cost(own.robust_error) - cost(moved.robust_error) if own.likeness else 0.0
         is_plain, is_earlier = abs(lock.offset) < period / 2, moved.offset < lock.offset
         if min(offset * (moved.offset - lock.offset) for offset in offsets) <= 0 or gain <= _CHANCE:
             return replace(lock, precise=is_plain or min(own.gains) >= _PRECISE)

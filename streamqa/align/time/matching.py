@@ -21,6 +21,7 @@ _STEADY_NOISE = 1.5  # times the usual error, for a frame that needs no wider lo
 _SHARP_RISE, _SHARP_RISE_FAR_ABOVE = 2.0, 5.0  # times the best error
 _FAR_ABOVE_NOISE = (10.0, 5.0)  # times the usual error, and squared levels on top
 _BLEND_LEAVES = 0.55  # of the error; a starved encoder's smear leaves more
+_FURTHER = 0.05  # of a sketch's error, for each factor e in its distance
 _ALIEN_ERROR = 20.0  # squared levels; under this, pictures without a common edge are merely flat
 _USUAL_NOISE = 2.0  # times the usual error
 _CUT_AWAY = 20.0  # times the best error
@@ -160,7 +161,7 @@ class Matcher:
         differences = track.sketches() - sketch_of(match.grid.cells)
         differences = differences if covered.all() or not covered.any() else differences[:, covered]
         frames = np.arange(track.first, track.end)
-        nearness = 1 + 0.05 * np.log1p(np.abs(frames - (due >> shift)))  # of equal frames, the nearest
+        nearness = 1 + _FURTHER * np.log1p(np.abs(frames - (due >> shift)))  # of equal frames, the nearest
         likeliest = frames[np.argsort((differences.var(axis=1) + FLOOR) * nearness)[:_FAR_CANDIDATES]].tolist()
         steps = range(-_SHARP_REACH, _SHARP_REACH + 1 + shift)
         far = {(frame << shift) + step for frame in likeliest for step in steps}

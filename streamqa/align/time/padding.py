@@ -9,6 +9,9 @@ _COPY_SHARE = 0.25  # of the motion that follows; copies differ a little, as an 
 _BRIEF_SECONDS = 0.5  # in a still scene, a longer wait is more likely an output that starts first
 
 
+_FITS = (3.0, 0.5)  # times the lock's error, and squared levels on top
+
+
 def padded_items(reference: Timeline, output: Timeline, lock: Lock) -> int:
     """How many of the output's first items are copies of the reference's first picture, ahead of its time."""
     if reference.first or output.first:
@@ -17,7 +20,7 @@ def padded_items(reference: Timeline, output: Timeline, lock: Lock) -> int:
     if not 0 < entry < output.end:
         return 0
     first, expected = lock.view.grid(output.frame(0), output.field(0)), reference.frame(0).grid(reference.field(0))
-    if distance(first, expected) > 3 * lock.error + 0.5 or is_black(first.cells) != is_black(expected):
+    if distance(first, expected) > _FITS[0] * lock.error + _FITS[1] or is_black(first.cells) != is_black(expected):
         return 0
     later = min(2 * entry, output.end - 1)
     grids = output.grids([*range(entry + 1), later])

@@ -18,10 +18,13 @@ _EXACT = 1e-4  # of a part's variance
 _SHORT_OVERLAP = 0.5  # the cost of having no frames in common at all
 
 
+_COVERED = 0.7  # of a sketch's cell, that the picture must fill for it to count
+
+
 def sketch_costs(probe: list[Fingerprint], view: View, sketches: np.ndarray) -> np.ndarray:
     """Every frame of the probe against every sketch, whatever their levels: 0 or so if unrelated, below -3 if equal."""
     grids = [view.grid(frame) for frame in probe]
-    covered, own = sketch_of(grids[0].mask) > 0.7, np.array([sketch_of(grid.cells) for grid in grids])
+    covered, own = sketch_of(grids[0].mask) > _COVERED, np.array([sketch_of(grid.cells) for grid in grids])
     total, cells_seen = np.zeros((len(probe), len(sketches)), np.float32), 0
     for part in range(_PARTS[-1] + 1):
         cells = np.flatnonzero(covered & (part == _PARTS))
