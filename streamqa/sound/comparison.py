@@ -1,8 +1,11 @@
 """One output's sound against its reference's, block by block."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-from streamqa.sound.block import Block, Finding, Signal
+import numpy as np
+
+from streamqa.sound.block import RATE, Block, Finding, Signal
 from streamqa.sound.channels import (
     OTHER_SOUND,
     OTHER_SOUND_SHARE,
@@ -18,6 +21,7 @@ from streamqa.sound.mismatch import MismatchDetector
 from streamqa.sound.silence import SilenceDetector
 
 _SAME_OFFSET_SECONDS = 0.02  # wide enough for the unevenness of pictures whose rate was converted
+_SLIGHT_LAG_SAMPLES = RATE // 200
 _SHORTEST_SECONDS = 0.3  # in less, any sound explains much of any other
 
 
@@ -30,6 +34,8 @@ class SoundComparison:
         self._mismatch = MismatchDetector()
         self._expected = 0.0  # the offset of the latest match that was clear
         self._latest_offset = 0.0  # of any match
+        self._is_paused = False
+        self._due_from = -np.inf  # on the output's timeline, since the latest pause
 
     @property
     def sync(self) -> float | None:
@@ -37,6 +43,7 @@ class SoundComparison:
         return self._follower.offset
 
     def add(self, block: Block) -> tuple[list[Finding], list[Measurement]]:
+        block = self._without_what_lags(block)
         match = find_match(block.reference, block.output, self._expected)
         evidence = dict(self._channel_evidence(block, match)) if match else {}
         self.in_doubt = any(evidence.values()) or (match is not None and match.fit < GOOD_FIT)
@@ -55,16 +62,28 @@ class SoundComparison:
 
     def jump(self) -> list[Finding]:
         """The timestamps jump, so the offsets that follow say nothing of the blocks before."""
+        self._due_from = -np.inf
         return self._silence.flush()
 
     def pause(self) -> list[Finding]:
         """There is nothing to compare for now."""
+        self._is_paused = True
         return self._silence.close()
 
     def close(self) -> list[Finding]:
         """What follows may have nothing to do with what came before."""
         self._follower = SyncFollower()
-        return self._silence.close() + self._mismatch.close() + self._lip_sync.close()
+        return self.pause() + self._mismatch.close() + self._lip_sync.close()
+
+    def _without_what_lags(self, block: Block) -> Block:
+        """Late sound still belongs to the other footage when the programme's pictures are back."""
+        if self._is_paused:
+            self._is_paused, self._due_from = False, block.time - self._expected
+        if (lagging := (self._due_from - block.time) * RATE) <= _SLIGHT_LAG_SAMPLES:
+            return block
+        is_due = np.arange(len(block.known)) >= lagging
+        output = replace(block.output, samples=block.output.samples * is_due, present=block.output.present & is_due)
+        return replace(block, output=output, known=block.known & is_due)
 
     def _shows_offset(self, match: Match) -> bool:
         """What is left of a block beside a dropout fits well in many places, so a good fit is not enough."""

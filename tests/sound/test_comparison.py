@@ -31,11 +31,14 @@ class Compared:
         return [event.kind for event in self.events]
 
 
-def compare(reference, output, **facts):
+def compare(reference, output, foreign=(0, 0), **facts):
     comparison, reach, step = SoundComparison(0.04, 0.06), round(REACH_SECONDS * RATE), RATE // 2
     padded, present = np.pad(reference, ((0, 0), (reach, reach))), np.pad(np.ones(reference.shape[1], bool), reach)
     findings, sync_ms, announced_at = [], [], {}
     for start in range(0, output.shape[1], step):
+        if foreign[0] <= start / RATE < foreign[1]:
+            findings += comparison.pause()
+            continue
         heard, around = output[:, start : start + step].astype(np.float32), slice(start, start + step + 2 * reach)
         whole = np.ones(heard.shape[1], bool)
         due = Signal(padded[:, around].astype(np.float32), present[around], LAYOUTS[len(reference)])
@@ -159,6 +162,14 @@ def test_what_leaks_through_a_mute_is_silence():
     output = np.hstack([STEREO[:, : 3 * RATE], STEREO[:, 3 * RATE :] * 10 ** (-48 / 20)])
     (event,) = compare(STEREO, output).events
     assert (event.kind, event.start.time, event.end) == ("silence", pytest.approx(3, abs=0.01), pytest.approx(10))
+
+
+@pytest.mark.parametrize("advert", [sound.programme(1, 5, rate=RATE), np.zeros((2, RATE))], ids=["sounding", "silent"])
+def test_late_sound_of_other_footage_is_not_judged_but_a_dropout_after_it_is(advert):
+    output = shifted(np.hstack([STEREO[:, : 3 * RATE], advert, STEREO[:, 4 * RATE :]]), -0.6)
+    events = compare(STEREO, sound.muted(output, 5.1, 5.3, RATE), foreign=(3, 4)).events
+    silences = [(event.start.time, event.end) for event in events if event.kind == "silence"]
+    assert silences == [pytest.approx((5.1, 5.3), abs=0.01)]
 
 
 PANNED = SPEECH * [[1], [0.3]]
