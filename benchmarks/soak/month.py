@@ -8,6 +8,7 @@ Alerts follow the shipped rules' waits and interval, without Prometheus.
 """
 
 import argparse
+import gc
 import sys
 import tempfile
 from dataclasses import replace
@@ -69,6 +70,8 @@ class Simulation:
         config, memory = self._config, old.memory if old else Memory()
         self._process = SimulatedChannel(config.channels[0], config.storage, self._links, self._clock, memory)
         self._process.on_item = self._on_item
+        del old
+        gc.collect()  # a real restart is a new process
 
     def play_until(self, seconds):
         """The last snapshot."""

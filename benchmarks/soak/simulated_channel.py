@@ -64,8 +64,9 @@ class Turn(threading.Thread):
         self._begun.acquire()
 
     def take(self):
-        self._begun.release()
-        self._ended.acquire()
+        if self._error is None:
+            self._begun.release()
+            self._ended.acquire()
         if self._error:
             raise self._error
 

@@ -23,8 +23,9 @@ from streamqa.align.time.search import MARGIN_SECONDS, PROBE_SECONDS, Start
 from streamqa.align.time.timeline import Down, Timeline, Track
 from streamqa.align.time.tracker import Tracker
 
-_BEFORE_DAMAGE_SECONDS = 0.2  # a decoder finds damage up to four pictures after the first that shows it
-_AHEAD_SECONDS = SPAN_SECONDS + _BEFORE_DAMAGE_SECONDS / 2  # of the reference, read before a frame is followed
+_BEFORE_DAMAGE_FRAMES = 5  # a decoder finds damage up to four pictures after the first that shows it
+_LOSSY_SECONDS = 5.0  # after damage to the reference; a decoder misses some of it, such as a lost last frame of a GOP
+_BRIEF_KINDS = ("foreign", "drop", "repeat")
 _TRUSTED_SECONDS = 10.0  # after a longer hold the clocks may have drifted, so the delay is checked
 _LONGEST_CHECK_SECONDS = 10.0  # then the old delay is followed, and an output that does not fit is at fault
 _RESTING_SECONDS = 2.0  # a side that is still for so long cannot be called another programme
@@ -59,6 +60,7 @@ class LiveAligner(Aligner):
         self._offset: float | None = None  # the last that moving pictures confirmed
         self._followed_offset = 0.0  # of the last matched frame
         self._followed_until = -math.inf
+        self._announced: set[int] = set()  # the serials of events that go on
         self._next_frame = 0  # of the output, while it is not followed
 
     @property
@@ -77,6 +79,7 @@ class LiveAligner(Aligner):
         if self._hold:
             return self._pass_a_frame(self._hold)
         if (tracker := self.tracker) is None:
+            self._announced.clear()
             return self._search_on()
         try:
             if (held := self._check_the_reference(tracker)) is not None:
@@ -87,7 +90,7 @@ class LiveAligner(Aligner):
                 raise
             return self._begin_hold(tracker, needs_check=True)
         self._note_offset(tracker, told)
-        return told
+        return self._without_unseen_damage(told)
 
     def release(self) -> list[Decision | Event]:
         if tracker := self.tracker:
@@ -100,6 +103,29 @@ class LiveAligner(Aligner):
             return super().floors()
         time = self.output.frames[min(self._next_frame, self.output.end - 1) - self.output.first].time
         return Timeline(self.reference).at(hold.lock.speed * time + hold.lock.offset) - 1, self._next_frame - 1
+
+    @property
+    def _before_damage_seconds(self) -> float:
+        return _BEFORE_DAMAGE_FRAMES * self.reference.frames[-1].period
+
+    @property
+    def _ahead_seconds(self) -> float:
+        """Of the reference, read before a frame is followed."""
+        return max(SPAN_SECONDS + self.reference.frames[-1].period, self._before_damage_seconds)
+
+    def _without_unseen_damage(self, told: list[Decision | Event]) -> list[Decision | Event]:
+        """While the reference loses packets, a brief mismatch is put down to that."""
+        until = self._followed_until
+        is_lossy = any(self._record.between(until - _LOSSY_SECONDS, until + self._ahead_seconds, "damaged"))
+        kept: list[Decision | Event] = []
+        for item in told:
+            if isinstance(item, Decision):
+                is_doubtful = is_lossy and item.status == "foreign" and not self._announced
+                kept.append(replace(item, status=UNREFERENCED) if is_doubtful else item)
+            elif item.active or item.serial in self._announced or not (is_lossy and item.kind in _BRIEF_KINDS):
+                (self._announced.add if item.active else self._announced.discard)(item.serial)
+                kept.append(item)
+        return kept
 
     def _begin(self, start: Start) -> None:
         super()._begin(start)
@@ -118,13 +144,13 @@ class LiveAligner(Aligner):
         if not output.reach(item):
             return None
         time = _within_its_frame(tracker.lock.speed * output.time(item) + tracker.offset, self.reference)
-        reference.reach_time(time + _AHEAD_SECONDS)
+        reference.reach_time(time + self._ahead_seconds)
         self._record.update()
         # A gap on both sides is stepped over, so all since the frame before counts.
         step = output.time(item) - output.time(item - 1) if output.holds(item - 1) else 0.0
         since = max(time - step, self._followed_until) if self._followed_until > -math.inf else time
         self._followed_until = time
-        if spans := list(self._record.between(since, time + _BEFORE_DAMAGE_SECONDS, "lost", "damaged")):
+        if spans := list(self._record.between(since, time + self._before_damage_seconds, "lost", "damaged")):
             told = self._begin_hold(tracker, needs_check=any(span.kind == "lost" for span in spans))
             return told + [event for span in spans for event in self._tell_of_gap(span, self._place(item, output))]
         is_matching = tracker.leader.kind is Kind.SHOW and not tracker.lost_frames and tracker.confidence.confirmed
@@ -140,7 +166,7 @@ class LiveAligner(Aligner):
         if tracker.noise.measured:
             lock = replace(lock, error=tracker.noise.plain, robust_error=tracker.noise.robust)
         time = tracker.output.time(min(self._next_item, tracker.output.end - 1))
-        told += self.release()
+        told = self._without_unseen_damage(told + self.release())
         self._hold = _Hold(lock, tracker.confidence.confirmed, lock.speed * time + lock.offset, needs_check, departed)
         return told
 
@@ -153,7 +179,7 @@ class LiveAligner(Aligner):
             return self.release()
         time = _within_its_frame(lock.speed * output.time(item) + lock.offset, self.reference)
         with suppress(Down):
-            reference.reach_time(time + _AHEAD_SECONDS + FREEZE_SECONDS * hold.departed)
+            reference.reach_time(time + self._ahead_seconds + FREEZE_SECONDS * hold.departed)
         self._record.update()
         due, place = reference.at(time), self._place(item, output)
         is_bad, events = self._judge_the_reference(hold, time, place)
@@ -176,9 +202,9 @@ class LiveAligner(Aligner):
     def _judge_the_reference(self, hold: _Hold, time: float, place: Place) -> tuple[bool, list[Event]]:
         """Whether it is unfit to be compared with at that time, and the events of that."""
         record = self._record
-        spans = list(record.between(time, time + _BEFORE_DAMAGE_SECONDS, "lost", "damaged"))
+        spans = list(record.between(time, time + self._before_damage_seconds, "lost", "damaged"))
         events = [event for span in spans for event in self._tell_of_gap(span, place)]
-        is_down = time + _BEFORE_DAMAGE_SECONDS > record.end and not self.reference.ended
+        is_down = time + self._before_damage_seconds > record.end and not self.reference.ended
         hold.needs_check |= is_down or any(span.kind == "lost" for span in spans)
         rests = record.between(time, time + SPAN_SECONDS, "black", "still") if hold.departed else ()
         rest = next((span for span in rests if span.start < hold.began + FREEZE_SECONDS), None)

@@ -27,7 +27,7 @@ class InputMeter:
         self._shown_bytes = 0
         self._arrival: float | None = None
         self._no_picture_since: float | None = None
-        self._rest = Rest()
+        self._rest = Rest(finely=True)
 
     def count_packet(self, packet: StoredPacket) -> None:
         self._bytes += packet.size

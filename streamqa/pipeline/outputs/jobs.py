@@ -31,6 +31,7 @@ class Job:
     sampled: bool = False  # for the viewer's score
     decision: Decision | None = None  # for the sound to follow
     judges_colour: bool = False
+    reference_damaged: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,17 +44,24 @@ class Done:
     excerpt: Excerpt | None = None
     sampled: bool = False
     decision: Decision | None = None
+    reference_damaged: bool = False
 
 
 def work(job: Job, metrics: tuple[str, ...]) -> Done:
     if job.make_pair is None:
-        return Done(job.result, job.place)
+        return Done(job.result, job.place, reference_damaged=job.reference_damaged)
     pair = job.make_pair()
     scores = score_pair(pair.reference, pair.output, metrics) if job.scored else {}
     measured = measure_levels(pair.reference.planes, pair.output.planes) if job.measures_levels else None
     colour = judge_colour(pair.reference.planes, pair.output.planes) if job.judges_colour else None
     done = Done(
-        replace(job.result, scores=scores, pair=pair), job.place, job.scored, measured, colour, decision=job.decision
+        replace(job.result, scores=scores, pair=pair),
+        job.place,
+        job.scored,
+        measured,
+        colour,
+        decision=job.decision,
+        reference_damaged=job.reference_damaged,
     )
     return replace(done, excerpt=job.make_excerpt(pair), sampled=job.sampled) if job.make_excerpt else done
 
@@ -102,8 +110,15 @@ class Planner:
         result = FrameResult(
             place.output, place.frame, place.time, UNREFERENCED, arrival=place.arrival, delay=self._thinning.delay
         )
+        is_damaged = decision.due is not None and decision.due.frame.damaged
         # To the sound, as to everything else, it is a frame that the reference lacks.
-        return Job(result, place, make_pair, decision=replace(decision, status="foreign", due=None))
+        return Job(
+            result,
+            place,
+            make_pair,
+            decision=replace(decision, status="foreign", due=None),
+            reference_damaged=is_damaged,
+        )
 
     def _is_turn_of(self, due: Pick, place: Place) -> bool:
         """One frame in so many, counted along the reference, so that all outputs score the same ones."""

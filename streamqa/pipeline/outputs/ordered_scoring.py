@@ -12,6 +12,7 @@ from streamqa.pipeline.detectors.colour import ColourDetector
 from streamqa.pipeline.detectors.degraded_reference import DegradedReference
 from streamqa.pipeline.detectors.dips import DipDetector
 from streamqa.pipeline.detectors.levels import LevelDetector
+from streamqa.pipeline.detectors.unseen_damage import UnseenDamage
 from streamqa.pipeline.notes import Notes
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.outputs.jobs import Done
@@ -35,7 +36,7 @@ class OrderedScorer:
     ) -> None:
         self.unreferenced = 0  # frames
         self._degraded = DegradedReference() if has_live_reference else None
-        self._rest = Rest()
+        self._rest, self._unseen_damage = Rest(), UnseenDamage()
         self.latest = Place(name, 0, 0.0, 1 / 25)
         self._metrics, self._viewer = options.metrics, viewer
         self._dips = DipDetector(METRICS[options.metrics[0]], options.dip_threshold)
@@ -79,13 +80,17 @@ class OrderedScorer:
             self._known[metric] += scorer.flush()
 
     def _is_the_references_fault(self, done: Done, degraded: DegradedReference) -> bool:
-        pair, score, decision = done.result.pair, done.result.scores.get(self._metrics[0]), done.decision
-        if pair is None or score is None or decision is None or decision.due is None:
+        pair, decision = done.result.pair, done.decision
+        if pair is None or not done.scored or decision is None or decision.due is None:
             return False
         if self._rest.add(decision.due.frame) > _STILL_SECONDS:
             self._dips.forget_level()  # a still or black codes almost perfectly, and the programme after it is no dip
             degraded.forget_level()
-        return not decision.output.frame.damaged and degraded.is_to_blame(done.place, pair, self._dips.would_dip(score))
+        return not decision.output.frame.damaged and degraded.is_to_blame(done.place, pair, self._would_dip(done))
+
+    def _would_dip(self, done: Done) -> bool:
+        score = done.result.scores.get(self._metrics[0])
+        return score is not None and self._dips.would_dip(score)
 
     def _release_waiting(self) -> Iterator[FrameResult | Event]:
         while self._waiting and (all(self._known.values()) or not self._waiting[0].scored):
@@ -96,6 +101,10 @@ class OrderedScorer:
             if degraded := self._degraded:
                 to_blame = self._is_the_references_fault(done, degraded)
                 yield from degraded.add(done.place, to_blame, done.result.delay)
+                if done.reference_damaged:
+                    self._unseen_damage.note_damage(done.place.time)
+                if done.scored and done.decision and not done.decision.output.frame.damaged:
+                    to_blame = self._unseen_damage.explains(done.place.time, self._would_dip(done)) or to_blame
                 done = Done(replace(done.result, status=UNREFERENCED, scores={}), done.place) if to_blame else done
             self.unreferenced += done.result.status == UNREFERENCED
             if self._viewer:
