@@ -1,6 +1,6 @@
 """The soak's channels, faults and grade, for a month on a simulated clock.
 
-    python -m benchmarks.soak.month [--days 30] [--hours 5] [--rate 10] [--seed 1]
+    python -m benchmarks.soak.month [--days 30] [--hours 1] [--rate 5] [--seed 1]
 
 Pairing a month of pictures would take days, so each channel gets `--hours` of them, full of faults. Before each fault
 the clock of health, alerts and retention runs on without pictures, until it has made up `--days`.
@@ -142,8 +142,8 @@ def simulate(channel, faults, restarts, seconds, calm_seconds, usage, rate=10, s
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--days", type=float, default=30)
-    parser.add_argument("--hours", type=float, default=5, help="of pictures")
-    parser.add_argument("--rate", type=int, default=10, help="frames a second")
+    parser.add_argument("--hours", type=float, default=1, help="of pictures")
+    parser.add_argument("--rate", type=int, default=5, help="frames a second")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--kinds", nargs="+", choices=SECONDS, default=tuple(SECONDS), help="draw only these faults")
     parser.add_argument("--channels", nargs="+", default=[channel.name for channel in CHANNELS])

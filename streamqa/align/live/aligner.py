@@ -57,6 +57,7 @@ class LiveAligner(Aligner):
         self._record = ReferenceRecord(reference, max_delay)
         self._own_faults = OwnFaults(self._record)
         self._hold: _Hold | None = None
+        self._resumed: Tracker | None = None  # after a hold, so that the lock is not lost until its first frame
         self._offset: float | None = None  # the last that moving pictures confirmed
         self._followed_offset = 0.0  # of the last matched frame
         self._followed_until = -math.inf
@@ -65,7 +66,9 @@ class LiveAligner(Aligner):
 
     @property
     def aligned(self) -> bool:
-        return self._hold is not None or super().aligned
+        tracker = self.tracker
+        is_resuming = tracker is not None and tracker is self._resumed and tracker.leader.kind is Kind.START
+        return self._hold is not None or is_resuming or super().aligned
 
     @property
     def idle(self) -> bool:
@@ -186,8 +189,8 @@ class LiveAligner(Aligner):
         rests = not is_bad and (self.has_own_fault or output_rests_alone(reference, output, item, due))
         hold.good_from = math.inf if is_bad or rests else min(hold.good_from, time)
         if hold.has_passed_a_frame and hold.good_from <= time and (start := self._way_back(hold, time)):
-            self._hold = None
             self._begin(start)
+            self._hold, self._resumed = None, self.tracker
             return [*events, *self._own_faults.close()]
         self._next_frame, hold.has_passed_a_frame = self._next_frame + 1, True
         where = Whereabouts(time - output.time(item), self._widest)
