@@ -76,6 +76,12 @@ def test_pairs_with_a_damaged_reference_are_not_scored(playing):
     assert named(simulation.rules.alerts) == [("StreamqaRepeatedFaults", REFERENCE)]
 
 
+def test_a_reference_that_loses_its_detail_is_blamed_and_an_output_that_does_is_too(playing):
+    with playing([Input("a", 1)], (REFERENCE, "starved", 8, 6), ("a", "starved", 20, 6)) as (simulation, seen):
+        assert (faults_of(simulation.play_until(13)), seen.events) == ({(REFERENCE, "reference_degraded")}, [])
+        assert faults_of(simulation.play_until(23)) == {("a", "dip")}
+
+
 def test_an_outage_before_both_sides_is_the_references(playing):
     with playing([Input("a", 2), Input("b", 6, holds=True)], (UPSTREAM, "outage", 14, 30)) as (simulation, seen):
         last = simulation.play_until(62)

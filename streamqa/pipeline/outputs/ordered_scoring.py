@@ -5,23 +5,20 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from streamqa.align.events import UNREFERENCED, Event, Place
-from streamqa.align.live.rest import Rest
 from streamqa.media.filter_metrics import filter_metrics, filter_scorer
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.detectors.colour import ColourDetector
-from streamqa.pipeline.detectors.degraded_reference import DegradedReference
 from streamqa.pipeline.detectors.dips import DipDetector
 from streamqa.pipeline.detectors.levels import LevelDetector
-from streamqa.pipeline.detectors.unseen_damage import UnseenDamage
 from streamqa.pipeline.notes import Notes
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.outputs.jobs import Done
+from streamqa.pipeline.outputs.reference_blame import ReferenceBlame
 from streamqa.pipeline.outputs.viewer_scoring import ViewerScorer
 from streamqa.pipeline.results import FrameResult
 
 _CHUNK_FRAMES = 16  # results, and their pictures, wait for this many to be scored by a filter
 _MOST_WAITING = 100
-_STILL_SECONDS = 3.0
 
 
 class OrderedScorer:
@@ -35,11 +32,10 @@ class OrderedScorer:
         has_live_reference: bool,
     ) -> None:
         self.unreferenced = 0  # frames
-        self._degraded = DegradedReference() if has_live_reference else None
-        self._rest, self._unseen_damage = Rest(), UnseenDamage()
         self.latest = Place(name, 0, 0.0, 1 / 25)
         self._metrics, self._viewer = options.metrics, viewer
         self._dips = DipDetector(METRICS[options.metrics[0]], options.dip_threshold)
+        self._blame = ReferenceBlame(self._dips, options.metrics[0]) if has_live_reference else None
         self._levels = LevelDetector(notes)
         self._colour = ColourDetector()
         self._filters = {
@@ -71,7 +67,7 @@ class OrderedScorer:
         yield from self._release_waiting()
         yield from self._dips.close()
         yield from self._colour.close()
-        yield from self._degraded.close() if self._degraded else ()
+        yield from self._blame.close() if self._blame else ()
         if self._viewer:
             self._viewer.flush()
 
@@ -79,33 +75,15 @@ class OrderedScorer:
         for metric, scorer in self._filters.items():
             self._known[metric] += scorer.flush()
 
-    def _is_the_references_fault(self, done: Done, degraded: DegradedReference) -> bool:
-        pair, decision = done.result.pair, done.decision
-        if pair is None or not done.scored or decision is None or decision.due is None:
-            return False
-        if self._rest.add(decision.due.frame) > _STILL_SECONDS:
-            self._dips.forget_level()  # a still or black codes almost perfectly, and the programme after it is no dip
-            degraded.forget_level()
-        return not decision.output.frame.damaged and degraded.is_to_blame(done.place, pair, self._would_dip(done))
-
-    def _would_dip(self, done: Done) -> bool:
-        score = done.result.scores.get(self._metrics[0])
-        return score is not None and self._dips.would_dip(score)
-
     def _release_waiting(self) -> Iterator[FrameResult | Event]:
         while self._waiting and (all(self._known.values()) or not self._waiting[0].scored):
             done = self._waiting.popleft()
             if done.scored and self._filters:
                 merged = done.result.scores | {metric: known.popleft() for metric, known in self._known.items()}
                 done = replace(done, result=replace(done.result, scores={name: merged[name] for name in self._metrics}))
-            if degraded := self._degraded:
-                to_blame = self._is_the_references_fault(done, degraded)
-                yield from degraded.add(done.place, to_blame, done.result.delay)
-                if done.reference_damaged:
-                    self._unseen_damage.note_damage(done.place.time)
-                if done.scored and done.decision and not done.decision.output.frame.damaged:
-                    to_blame = self._unseen_damage.explains(done.place.time, self._would_dip(done)) or to_blame
-                done = Done(replace(done.result, status=UNREFERENCED, scores={}), done.place) if to_blame else done
+            if self._blame:
+                done, events = self._blame.judge(done)
+                yield from events
             self.unreferenced += done.result.status == UNREFERENCED
             if self._viewer:
                 self._viewer.take(done)
