@@ -76,6 +76,13 @@ def test_pairs_with_a_damaged_reference_are_not_scored(playing):
     assert named(simulation.rules.alerts) == [("StreamqaRepeatedFaults", REFERENCE)]
 
 
+@pytest.mark.parametrize(("seconds", "events"), [(1.5, set()), (8, {("a", "foreign")})])
+def test_soon_after_the_references_damage_only_a_lasting_mismatch_is_the_outputs(playing, seconds, events):
+    with playing([Input("a", 1)], (REFERENCE, "loss", 6, 8), ("a", "foreign", 17, seconds)) as (simulation, seen):
+        assert faults_of(simulation.play_until(28)) == set()
+    assert set(seen.events) == events
+
+
 def test_a_reference_that_loses_its_detail_is_blamed_and_an_output_that_does_is_too(playing):
     with playing([Input("a", 1)], (REFERENCE, "starved", 8, 6), ("a", "starved", 20, 6)) as (simulation, seen):
         assert (faults_of(simulation.play_until(13)), seen.events) == ({(REFERENCE, "reference_degraded")}, [])

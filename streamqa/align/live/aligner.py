@@ -12,6 +12,7 @@ from streamqa.align.aligner import Aligner
 from streamqa.align.decision import Decision
 from streamqa.align.delays import WIDEST_DELAY_SECONDS, Remembered
 from streamqa.align.events import REFERENCE, UNREFERENCED, Event, Place, Spell
+from streamqa.align.live.brief_faults import LOSSY_SECONDS, BriefFaults
 from streamqa.align.live.departure import SPAN_SECONDS, output_rests_alone, reference_departs
 from streamqa.align.live.own_faults import OwnFaults, Whereabouts
 from streamqa.align.live.record import LOST_SECONDS, ReferenceRecord, Span
@@ -24,8 +25,6 @@ from streamqa.align.time.timeline import Down, Timeline, Track
 from streamqa.align.time.tracker import Tracker
 
 _BEFORE_DAMAGE_FRAMES = 5  # a decoder finds damage up to four pictures after the first that shows it
-_LOSSY_SECONDS = 5.0  # after damage to the reference; a decoder misses some of it, such as a lost last frame of a GOP
-_BRIEF_KINDS = ("foreign", "drop", "repeat")
 _TRUSTED_SECONDS = 10.0  # after a longer hold the clocks may have drifted, so the delay is checked
 _LONGEST_CHECK_SECONDS = 10.0  # then the old delay is followed, and an output that does not fit is at fault
 _RESTING_SECONDS = 2.0  # a side that is still for so long cannot be called another programme
@@ -61,7 +60,7 @@ class LiveAligner(Aligner):
         self._offset: float | None = None  # the last that moving pictures confirmed
         self._followed_offset = 0.0  # of the last matched frame
         self._followed_until = -math.inf
-        self._announced: set[int] = set()  # the serials of events that go on
+        self._brief_faults = BriefFaults()
         self._next_frame = 0  # of the output, while it is not followed
 
     @property
@@ -82,7 +81,7 @@ class LiveAligner(Aligner):
         if self._hold:
             return self._pass_a_frame(self._hold)
         if (tracker := self.tracker) is None:
-            self._announced.clear()
+            self._brief_faults.start_again()
             return self._search_on()
         try:
             if (held := self._check_the_reference(tracker)) is not None:
@@ -117,18 +116,9 @@ class LiveAligner(Aligner):
         return max(SPAN_SECONDS + self.reference.frames[-1].period, self._before_damage_seconds)
 
     def _without_unseen_damage(self, told: list[Decision | Event]) -> list[Decision | Event]:
-        """While the reference loses packets, a brief mismatch is put down to that."""
         until = self._followed_until
-        is_lossy = any(self._record.between(until - _LOSSY_SECONDS, until + self._ahead_seconds, "damaged"))
-        kept: list[Decision | Event] = []
-        for item in told:
-            if isinstance(item, Decision):
-                is_doubtful = is_lossy and item.status == "foreign" and not self._announced
-                kept.append(replace(item, status=UNREFERENCED) if is_doubtful else item)
-            elif item.active or item.serial in self._announced or not (is_lossy and item.kind in _BRIEF_KINDS):
-                (self._announced.add if item.active else self._announced.discard)(item.serial)
-                kept.append(item)
-        return kept
+        damage = self._record.between(until - LOSSY_SECONDS, until + self._ahead_seconds, "damaged")
+        return self._brief_faults.without(told, is_lossy=any(damage))
 
     def _begin(self, start: Start) -> None:
         super()._begin(start)

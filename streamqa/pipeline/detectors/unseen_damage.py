@@ -1,9 +1,8 @@
-"""A decoder misses some of what packet loss does. While a live reference has any, a brief dip is put down to it."""
+"""Puts a brief dip down to a live reference that is losing packets, as `BriefFaults` does a brief mismatch."""
 
 import math
 
-_LOSSY_SECONDS = 10.0  # after damage that was seen
-_LONGEST_SECONDS = 3.0  # a keyframe would have ended it by then
+from streamqa.align.live.brief_faults import LONGEST_DAMAGE_SECONDS, LOSSY_SECONDS
 
 
 class UnseenDamage:
@@ -20,4 +19,4 @@ class UnseenDamage:
             self._low_since = None
             return False
         self._low_since = time if self._low_since is None else self._low_since
-        return time - self._damaged_at < _LOSSY_SECONDS and time - self._low_since < _LONGEST_SECONDS
+        return time - self._damaged_at < LOSSY_SECONDS and time - self._low_since < LONGEST_DAMAGE_SECONDS
