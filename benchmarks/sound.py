@@ -93,7 +93,7 @@ def table(grades: list[Grade]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--files", type=int, default=300)
-    parser.add_argument("--seed", type=int, default=2, help="the limits were tuned on seed 1")
+    parser.add_argument("--seed", type=int, default=3, help="the limits were tuned on seeds 1 and 2")
     parser.add_argument("--folder", type=Path)
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of some files")
     options = parser.parse_args()
