@@ -260,7 +260,7 @@ class Timeline:
         )
 
     def _varies_before(self, item: int) -> bool:
-        return self.is_irregular(item - 5)
+        return self.is_irregular(max(item - 5, self.first))
 
     def _steps(self, items: range) -> list[float]:
         items, first = range(max(items.start, self.first), min(items.stop, self.end)), self.track.first
