@@ -56,6 +56,7 @@ class Chain:
     def __init__(self) -> None:
         self.injected: SimpleQueue[Fault] = SimpleQueue()
         self.injecting = False  # the schedule of faults waits for this
+        self.has_lagged = False  # it could not be played in real time
         ports = free_udp_ports(3)
         self._udp = {REFERENCE: UdpSender(ports[:2]), ENCODER: UdpSender(ports[2:])}  # a reference for each channel
         self._origin = Origin()
@@ -105,7 +106,9 @@ class Chain:
     def _send(self) -> None:
         due, showing = time.monotonic(), set[Fault]()
         while not self._stopping.wait(due - time.monotonic()):
-            due = max(due + 1 / RATE, time.monotonic() - _LONGEST_CATCHING_UP_SECONDS)
+            earliest = time.monotonic() - _LONGEST_CATCHING_UP_SECONDS
+            self.has_lagged |= due < earliest
+            due = max(due + 1 / RATE, earliest)
             with suppress(Empty):
                 frames = self._ready.get(timeout=1)
                 for sender, (coded, fault) in zip(self._senders, frames, strict=True):

@@ -26,6 +26,12 @@ class Display:
         self._events: dict[tuple[str, str], int] = {}
         self._told_at: dict[tuple[str, str], float] = {}
         self._printed_at = -PLAIN_EVERY_SECONDS
+        self._has_warned = False
+
+    def warn_of_lag(self) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            self._log("warning", "yellow", "this machine is too busy to play the chain; expect faults from that too")
 
     def announce(self, fault: Fault) -> None:
         self._log("injected", "yellow", f"{fault.feed.name}: {fault.label} ({fault.seconds} s)")

@@ -31,6 +31,8 @@ def run_demo(listen: Address, seconds: float, asked_to_stop: Callable[[], bool])
                 while time.monotonic() < deadline and not asked_to_stop():
                     while not chain.injected.empty():
                         display.announce(chain.injected.get())
+                    if chain.has_lagged:
+                        display.warn_of_lag()
                     channels = daemon.state()["channels"]
                     # A fault before the first lock would be missed.
                     chain.injecting |= all(output["aligned"] for each in channels for output in each["outputs"])
