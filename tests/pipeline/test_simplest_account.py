@@ -124,3 +124,12 @@ def test_a_variable_rate_s_last_picture_stays_on_screen(tmp_path):
     outcome = pair(clip, encode(clip, tmp_path / "out.mkv", "scale=640:-2,fps=10"), every=30)
     assert outcome.ref_frames[-14:] == [62] * 14
     assert outcome.time_events == []
+
+
+@pytest.mark.parametrize(("filters", "crf"), [("null", 34), ("null", 44), ("hqdn3d,cas=0.8", 23)])
+def test_an_encoder_that_lags_a_creeping_picture_is_no_event(tmp_path, filters, crf):
+    clip = outside_data("clips/bottle-detection.mp4")
+    reference = encode(clip, tmp_path / "ref.mp4", "trim=start=2,scale=384:216", "-frames:v", 150, crf=8)
+    outcome = pair(reference, encode(reference, tmp_path / "out.mp4", filters, crf=crf))
+    outcome.assert_frame_for_frame(150)
+    assert outcome.warnings == ""

@@ -14,7 +14,7 @@ _RISE, _FALL = 0.3, 0.03  # a frame: a cell is masked after two frames, and for 
 _MASKED_FROM = 0.45
 _LARGEST_SHARE = 0.55  # of the picture; more than that is another picture
 _PLAIN_DISAGREEMENT = 200.0  # squared levels, for an overlay that is named to the user
-_ABOVE_NOISE = 40.0  # times the usual error, for the same; a starved encoder leaves whole blocks wrong
+_ABOVE_NOISE = 80.0  # times the usual error, for the same; a starved encoder leaves whole blocks wrong
 _NAMED_CELLS = 8
 _NAMED_FRAMES = 20  # a shorter spell is damage
 

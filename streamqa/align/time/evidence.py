@@ -33,6 +33,8 @@ _MOST_STEP_COST = 1.5
 _UNCODED_MOTION = 0.7
 _LAG_IN_MOTION = 0.1
 _LAG_AT_REST = (1.6, 1.0)
+_CREEP = 0.3  # motion from one frame to the next, in times the usual error
+_CREEP_AT_ONE_LENGTH = 0.8  # a longer delay would have made the output longer
 _WITHIN_LAG = HANDICAP + HOLD_TOLL  # a freeze neither gains nor loses, so one that proves real has its true start
 _CODES_GRAIN = 0.35  # an encoder whose error is under this share of the grain does code it
 _GRAIN_MARGIN = 1.3
@@ -40,8 +42,9 @@ _GRAIN_SPAN = 4  # frames
 
 
 class Assessor:
-    def __init__(self, reference: Timeline, noise: Noise) -> None:
+    def __init__(self, reference: Timeline, noise: Noise, starts_together: bool) -> None:
         self._reference, self._noise = reference, noise
+        self._creep = _CREEP_AT_ONE_LENGTH if starts_together else _CREEP
         self._misfits: deque[tuple[Grid, np.ndarray]] = deque(maxlen=10)  # frames that fit nothing, and what was due
         self._previous: tuple[Match | None, int] = None, 0  # and the item that was due then
         self._followed = 1.0  # the share of the reference's motion that the output last showed
@@ -71,14 +74,19 @@ class Assessor:
         if previous and (motion := residuals.motion(previous_due, due)):
             self._followed = min(residuals.change_since(previous.grid.cells) / motion, 1)
         noise = max(self._noise.robust, match.least_robust)
-        lag = _LAG_IN_MOTION * noise + (1 - self._followed) * (_LAG_AT_REST[0] * noise + _LAG_AT_REST[1])
-        showing = _showing(match, trust, grain, lag)
+        creep = _creep(residuals, due, self._creep * (noise + FLOOR))
+        lag = _LAG_IN_MOTION * noise + max(1 - self._followed, creep) * (_LAG_AT_REST[0] * noise + _LAG_AT_REST[1])
+        # Where the picture only creeps, a longer delay must not gain on every frame. A freeze keeps its chance.
+        waived = HOLD_TOLL * creep
+        showing = _showing(match, trust, grain, lag, _WITHIN_LAG - waived)
+        is_behind = due in showing and showing[due] - least >= _WITHIN_LAG - waived
+        toll = HOLD_TOLL - waived * is_behind
         if previous is None or previous.blended or match.blended or not previous.is_explained:
-            return Evidence(showing, least + _RULED_OUT, outside)
+            return Evidence(showing, least + _RULED_OUT, outside, hold_toll=toll)
         floor = FLOOR + _UNCODED_MOTION * noise + 2 * grain
         steps = np.log(np.maximum(residuals.step_errors(previous.grid.cells), floor))
         steps = np.minimum(_STEP_WEIGHT * trust * (steps - steps.min()), _MOST_STEP_COST)
-        return Evidence(showing, least + _RULED_OUT, outside, rows=residuals.rows, steps=steps.tolist())
+        return Evidence(showing, least + _RULED_OUT, outside, hold_toll=toll, rows=residuals.rows, steps=steps.tolist())
 
     def _foreign_or_spoilt(self, match: Match, due: int) -> float:
         """For a frame of the right scene that fits badly: above 0 if it is spoilt, below if from another time."""
@@ -111,8 +119,8 @@ class Assessor:
         return _GRAIN_MARGIN * max(min(step, 3 * step - span, MOST_GRAIN), 0)
 
 
-def _showing(match: Match, trust: float, grain: float = 0.0, lag: float = 0.0) -> dict[int, float]:
-    """Encoders leave small changes uncoded, so an item after the best one may exceed its error by `lag`."""
+def _showing(match: Match, trust: float, grain: float = 0.0, lag: float = 0.0, within: float = 0.0) -> dict[int, float]:
+    """Encoders leave small changes uncoded, so an item after the best may be worse by `lag` for the cost `within`."""
     assert match.best is not None
     least, showing = match.robust[match.best], {}
     progress = match.residuals.progress(match.best) if match.residuals and trust else {}
@@ -120,11 +128,17 @@ def _showing(match: Match, trust: float, grain: float = 0.0, lag: float = 0.0) -
         error = max(error - grain, least)
         rise = cost(error) - cost(least)
         if item > match.best and lag:
-            rise = min(rise, _WITHIN_LAG + cost(max(error - lag, least)) - cost(least))
+            rise = min(rise, within + cost(max(error - lag, least)) - cost(least))
         # A frame that lies between two items speaks for neither, however their errors compare.
         arrived = min(max((progress.get(item, 1) - _HALF_WAY) / (_ARRIVED - _HALF_WAY), 0), 1)
         showing[item] = cost(least) + trust * arrived * rise
     return showing
+
+
+def _creep(residuals: Residuals, due: int, limit: float) -> float:
+    """From 0 to 1: 1 where the reference moves far less than `limit` in a frame."""
+    steps = [step for item in (due - 2, due - 1, due) if (step := residuals.motion(item, item + 1)) is not None]
+    return 1 / (1 + (max(steps) / limit) ** 4) if steps else 0.0
 
 
 def _trust(match: Match) -> float:

@@ -206,7 +206,7 @@ class FileSearch(Search):
         if lock.frames.start <= self._opening.start or lock.ambiguous:
             return lock
         Timeline(self._reference).reach_time(lock.speed * self._start_time + lock.offset + MARGIN_SECONDS / 2)
-        opening = self.finder.judge.judge(replace(lock, frames=self._opening), move=True)
+        opening = self.finder.judge_again(replace(lock, frames=self._opening), move=True)
         return opening if opening.contrast >= 1 else lock
 
     def _made_precise(self, lock: Lock) -> Lock:
@@ -221,7 +221,7 @@ class FileSearch(Search):
         ):
             return lock
         period = self._reference.frames[0].period
-        if lock.offset == 0 and lock.gains[1] >= _PRECISE:
+        if lock.offset == 0 and (lock.gains[1] >= _PRECISE or judge.starts_together(0.0)):
             return lock
         output.reach(output.first + _MOST_PRECISION_FRAMES)
         frames = range(output.first, min(output.first + _MOST_PRECISION_FRAMES, output.end))

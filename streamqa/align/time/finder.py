@@ -31,6 +31,7 @@ _POOR = 6.0  # not even a refined guess fits, so the picture is searched for
 _VIEW_LEAVES = 0.75  # the most that a view may leave of the whole picture's, to be proposed
 _PLAIN_VIEW_LEAVES = 0.3  # and to be believed where full-size pictures cannot be asked
 _RESAMPLING = 2.0  # in units of `compare.cost`: what seeing thumbnails through a view adds to their error
+_SAME_LENGTH_MARGIN = 0.5  # the same units
 _CLOSE_LIKENESS = 0.85  # no view within a cell of the true one is less alike
 _MOVES_ENOUGH = 0.5  # of `Lock.far_contrast`, for another scan to be tried at another delay
 
@@ -70,9 +71,13 @@ class LockFinder:
         if lock is None:
             return None
         usual = self.judge.judge(replace(lock, offset=expected, speed=1.0))
-        if usual.rivals(lock):
+        if usual.rivals(lock, self._margin_for(expected)):
             return usual
         return lock if lock.speed != 1 or abs(lock.offset - expected) <= reach_seconds else None
+
+    def _margin_for(self, offset: float) -> float:
+        """How much worse that delay may fit, and still stand."""
+        return _SAME_LENGTH_MARGIN * self.judge.starts_together(offset)
 
     def assume(self, frames: range, offset: float) -> Lock:
         """The lock at a given delay."""
@@ -113,7 +118,7 @@ class LockFinder:
         if view is lock.view:
             return lock
         moves = move and not view.is_near(lock.view) and lock.contrast >= 1
-        judged = self._judge_again(replace(lock, view=view, overlay=Overlay()), moves)
+        judged = self.judge_again(replace(lock, view=view, overlay=Overlay()), moves)
         return self.judge.with_overlay(judged, moves)
 
     def edges(self, lock: Lock) -> Iterator[Edges]:
@@ -192,15 +197,15 @@ class LockFinder:
         shown, frames = self._frames(lock)
         move = lock.far_contrast > _MOVES_ENOUGH
         judged = [
-            (lock if scans == lock.scans else self._judge_again(replace(lock, scans=scans), move), doubt)
+            (lock if scans == lock.scans else self.judge_again(replace(lock, scans=scans), move), doubt)
             for scans, doubt in scan_choices(shown[0], frames[0])
         ]
         return min(judged, key=lambda choice: cost(choice[0].robust_error) + choice[1])[0]
 
-    def _judge_again(self, lock: Lock, move: bool) -> Lock:
+    def judge_again(self, lock: Lock, move: bool) -> Lock:
         """Files that start together go on doing so, unless another delay is clearly better."""
         moved = self.judge.judge(lock, move)
         if lock.offset != 0 or moved.offset == 0:
             return moved
         unmoved = self.judge.judge(lock)
-        return unmoved if unmoved.rivals(moved) else moved
+        return unmoved if unmoved.rivals(moved, self._margin_for(0.0)) else moved

@@ -70,10 +70,10 @@ class Lock:
     def cost(self) -> float:
         return cost(self.whole_error)
 
-    def rivals(self, other: "Lock") -> bool:
+    def rivals(self, other: "Lock", extra_margin: float = 0.0) -> bool:
         """Whether it fits about as well."""
         starved = 1 - 1 / (1 + (other.robust_error / STARVED_ERROR) ** 2)
-        margin = _PRIOR_MARGIN + (_STARVED_MARGIN - _PRIOR_MARGIN) * starved
+        margin = extra_margin + _PRIOR_MARGIN + (_STARVED_MARGIN - _PRIOR_MARGIN) * starved
         return (
             self is other or max(self.cost - other.cost, cost(self.robust_error) - cost(other.robust_error)) <= margin
         )
@@ -177,6 +177,13 @@ class LockJudge:
             far_contrast=weight * _contrast(rises, centre, reach),
             likeness=0.0 if apart else median(likeness(seen[row], shown[row]) for row in few),
         )
+
+    def starts_together(self, offset: float) -> bool:
+        """Whether that is no delay, between files of one length. They nearly always start together."""
+        reference, output = self._reference.supply.seconds, self._output.supply.seconds
+        if offset or reference is None or output is None or self._reference.supply.live or self._output.supply.live:
+            return False
+        return abs(reference - output) < self._output.frames[-1].period / 2
 
     def converts_the_rate(self, lock: Lock) -> bool:
         reference, output = self.timelines(lock)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from streamqa.align.compare import FLOOR, USUAL_NOISE
 
 # Times the usual error, and squared levels on top. Hard and easy frames of one encode stay within these.
-_PLAIN_LIMIT = (3.0, 0.5)
+_PLAIN_LIMIT = (3.0, 1.5)
 _ROBUST_LIMIT = (6.0, 2.0)
 
 

@@ -67,6 +67,7 @@ class Evidence:
     outside: float  # where the reference has no picture
     black: float | None = None  # None unless the frame is black
     may_hold: bool = True  # whether a freeze may begin
+    hold_toll: float = HOLD_TOLL
     rows: dict[int, int] = field(default_factory=dict)  # by reference item, in `steps`
     steps: list[list[float]] = field(default_factory=list)  # on top, by the item before and the item now
 
@@ -255,7 +256,7 @@ class Path:
 
 def _gap_cost(kind: Kind, step: Step, evidence: Evidence, outside: bool = False) -> float:
     if kind is Kind.HOLD:
-        return evidence.of(step, step.shown) + HOLD_TOLL
+        return evidence.of(step, step.shown) + evidence.hold_toll
     if kind is Kind.FOREIGN:
         return evidence.outside if outside else evidence.foreign
     if evidence.black is None:

@@ -21,6 +21,7 @@ from streamqa.align.time.schedule import Timing, goes_one_for_one
 from streamqa.align.time.timeline import Timeline, Track
 
 _LEARNING_RATE, _LEARNING_RATE_WHEN_LOST = 0.15, 0.03  # of the noise, a frame
+_FLAT_VARIANCE = 50.0  # squared levels; a fade's small errors say nothing of the next scene's
 _LEARNING_RATE_AT_THE_LOCK = 0.4
 _RESPONSE_EVERY_FRAMES = 12
 _RESPONSE_HARMS = 0.7  # of the error, that is left without it
@@ -73,9 +74,12 @@ class Tracker:
         self.noise = Noise(lock.robust_error, lock.error, measured=True) if lock.likeness >= ALIKE else Noise()
         self.lost_frames = 0  # in a row that nothing in the reference explains
         self._overlay, self._response = overlay, Response()
+        judge = LockJudge(reference, output)
+        self._starts_together = judge.starts_together(lock.offset)
         if self.noise.measured:
-            self._learn_from_the_lock(LockJudge(reference, output))
-        self._matcher, self._assessor = Matcher(self.reference, self.noise), Assessor(self.reference, self.noise)
+            self._learn_from_the_lock(judge)
+        self._matcher = Matcher(self.reference, self.noise)
+        self._assessor = Assessor(self.reference, self.noise, self._starts_together)
         self._path = Path(self.reference, lock.offset, lock.speed * self.output.period(self.output.first))
         self._pending: deque[Observation] = deque()
         self._time: float | None = None
@@ -147,7 +151,8 @@ class Tracker:
             self.confidence.start_again()
         if not (black or damaged):
             self._learn(item, match, evidence)
-        doubtful = (self.lock.ambiguous and self.view is self.lock.view) or not self.confidence.precise
+        precise = self.confidence.precise or (self._starts_together and not self.leader.branch)
+        doubtful = (self.lock.ambiguous and self.view is self.lock.view) or not precise
         self._time = timing.time
         self._pending.append(
             Observation(
@@ -216,6 +221,8 @@ class Tracker:
             for expected in self.reference.grids([shown]).values():
                 self._response.learn(self._overlay.without(self._grid(item)), expected, self.noise.robust)
         robust = match.least_robust if match.blended else min(match.robust[shown], 2 * match.least_robust)
-        self.noise.learn(robust, match.least_plain, _LEARNING_RATE_WHEN_LOST if self.lost_frames else _LEARNING_RATE)
+        if robust > self.noise.robust or match.grid.cells[match.grid.mask > 0].var() > _FLAT_VARIANCE:
+            rate = _LEARNING_RATE_WHEN_LOST if self.lost_frames else _LEARNING_RATE
+            self.noise.learn(robust, match.least_plain, rate)
         if not self.lost_frames:
             self.confidence.add(match, evidence, shown, unrivalled=len(paths) == 1)
