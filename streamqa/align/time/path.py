@@ -84,8 +84,9 @@ _COST = attrgetter("cost")
 
 
 class Path:
-    def __init__(self, reference: Timeline, offset: float, output_period: float) -> None:
-        self._reference = reference
+    def __init__(self, reference: Timeline, offset: float, output_period: float, starts_together: bool) -> None:
+        """`starts_together`: the files are of one length, so the first delay stays the plain account."""
+        self._reference, self._starts_together = reference, starts_together
         period = reference.period(reference.first)
         self._phase_known = math.isclose(period, output_period, rel_tol=0.01)
         self._branches = count(1)
@@ -120,9 +121,11 @@ class Path:
         steps.sort(key=_COST)
         best, least = steps[0], steps[0].cost
         best.beam = _DEPOSED_BEAM
+        is_plain_open = self._starts_together and best.kind is Kind.SHOW and any(not step.branch for step in self.steps)
+        plain = 0 if is_plain_open else best.branch
         kept: dict[tuple, Step] = {}
         for step in steps:
-            step.cost += (HANDICAP if step.branch != best.branch else 0) - least
+            step.cost += (HANDICAP if step.branch != plain else 0) - least
             if step.cost < step.beam and len(kept) < _MOST_PATHS:
                 kept.setdefault((step.kind, step.shown, step.due.item, round(step.due.low, 4)), step)
         self.steps = sorted(kept.values(), key=_COST)

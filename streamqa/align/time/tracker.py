@@ -80,7 +80,8 @@ class Tracker:
             self._learn_from_the_lock(judge)
         self._matcher = Matcher(self.reference, self.noise)
         self._assessor = Assessor(self.reference, self.noise, self._starts_together)
-        self._path = Path(self.reference, lock.offset, lock.speed * self.output.period(self.output.first))
+        period = lock.speed * self.output.period(self.output.first)
+        self._path = Path(self.reference, lock.offset, period, self._starts_together)
         self._pending: deque[Observation] = deque()
         self._time: float | None = None
         self._loose_until = -1.0
