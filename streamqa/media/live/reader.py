@@ -153,8 +153,10 @@ class LiveReader:
 
     def _chosen_packets(self, container: InputContainer, stream: VideoStream, watchdog: Watchdog) -> Iterator[Demuxed]:
         """Of that stream, and then of each that is asked for in its place."""
+        formats: dict[int, StreamFormat] = {}  # one for each stream, or two decoders would be given its own context
         while True:
-            for packet in connection.video_packets(container, stream, StreamFormat.of(stream), watchdog, self._sound):
+            format = formats[stream.index] = formats.get(stream.index) or StreamFormat.of(stream)
+            for packet in connection.video_packets(container, stream, format, watchdog, self._sound):
                 yield packet
                 if self.choice.wanted != stream.id:
                     break

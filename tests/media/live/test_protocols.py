@@ -6,9 +6,11 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from itertools import groupby
 
 import pytest
 
+from streamqa.media.decoder import Decoder
 from streamqa.media.source import parse_source
 from streamqa.media.web_input import WebInput
 from tests.daemon.running import debian_tool
@@ -184,6 +186,19 @@ def file_with_reordered_frames(folder, clip):
 def file_without_timestamps(folder, clip):
     ffmpeg("-i", clip, *COPY, folder / "clip.h264")
     plays_in_a_loop(folder / "clip.h264")
+
+
+@situation
+def programmes_taken_in_turn_and_again(folder, clip):
+    ffmpeg("-i", clip, "-map", "0:v", "-map", "0:v", *COPY, folder / "multiplex.ts")
+    url = f"udp://{HOST}:{free_port()}"
+    with reading(url) as (reader, ring), FfmpegSender(folder / "multiplex.ts", "-map", 0, *COPY, "-f", "mpegts", url):
+        for _ in range(3):
+            wait_until(lambda: ring.newest() and ring.newest().format.stream_id == reader.choice.wanted, 20)
+            reader.choice.take_the_next()
+        held, decoder = packets(ring), Decoder(1)
+    assert [key for key, _ in groupby(packet.format.stream_id for packet in held)][:3] == [256, 257, 256]
+    assert [picture for packet in held for picture in decoder.decode(packet)]
 
 
 @situation
