@@ -325,8 +325,13 @@ def decoding_cannot_keep_up(folder, clips):
     with chain(clips.reference, clips.output, 1) as (watched, _, _):
         wait_until(lambda: watched.status().overloaded, 25)
         wait_until(lambda: watched.status().lag < 3, 5)
-        frames = watched.next_frames(20, 20)
-        assert {frame.status for frame in frames} == {"matched"}
+        start = len(watched.frames)
+
+        def statuses():  # a frame whose reference was skipped has none to be paired with
+            return [frame.status for frame in watched.frames[start:] if frame.status != UNREFERENCED]
+
+        wait_until(lambda: len(statuses()) >= 20, 25)
+        assert set(statuses()) == {"matched"}
         assert not watched.kinds & PICTURE_FAULTS
 
 

@@ -27,6 +27,7 @@ class LiveSearch(Search):
     def __init__(self, reference: Track, output: Track, max_delay: float | None) -> None:
         super().__init__(reference, output, max_delay)
         self._widest = WIDEST_DELAY_SECONDS if max_delay is None else max_delay
+        self._tries = 2  # so that the first is not thorough: it usually comes before the inputs overlap
         self.may_settle = True  # for an output that matches nothing; false while that has another explanation
         self.first_healthy_frame = 0  # of the output: before it, that was frozen or black by itself
         self.first_moving_frame = 0  # before it, that rested, for whatever reason
