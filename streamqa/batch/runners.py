@@ -1,6 +1,5 @@
 """The two places where jobs run: this machine, and a Dask cluster."""
 
-import logging
 import time
 import uuid
 from collections.abc import Callable
@@ -54,7 +53,6 @@ class ClusterRunner:
             from distributed import Client
         except ImportError:
             raise StreamqaError("--scheduler needs Dask: install streamqa with the extra, streamqa[cluster]") from None
-        logging.disable(logging.CRITICAL)  # Dask and its event loop log with tracebacks what we report in one line
         self.slots = at_once or MOST_SUBMITTED
         self._address = redact(address if "://" in address else f"tcp://{address}")
         self._notify = notify

@@ -1,5 +1,6 @@
 """`streamqa batch`."""
 
+import logging
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -53,4 +54,6 @@ def command(
         timeout_seconds = None if timeout is None else parse_time(timeout, "--timeout")
         if timeout_seconds is not None and timeout_seconds <= 0:
             raise StreamqaError("--timeout must be more than 0")
+        if scheduler is not None:
+            logging.disable(logging.CRITICAL)  # Dask and its event loop log with tracebacks what we report in one line
         raise typer.Exit(run_batch(pairs, out_dir, settings, scheduler, timeout_seconds, interrupts))
