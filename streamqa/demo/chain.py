@@ -87,7 +87,8 @@ class Chain:
         }
         for (name, output), reference in zip(outputs.items(), self._udp[REFERENCE].urls, strict=True):
             lines += ["[[channel]]", f'name = "{name}"', f'reference = "{reference}"', "max_delay = 15"]
-            lines += ["[channel.outputs]", output]
+            # Pictures this small are scored whole, and then the daemon leaves two cores no time to play the chain.
+            lines += ["downsample = 2", "[channel.outputs]", output]
         return "\n".join(lines)
 
     def _encode(self) -> None:
