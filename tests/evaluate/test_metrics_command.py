@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-from streamqa.metrics.registry import METRICS
+from streamqa.metrics.registry import METRICS, SMALLEST_SIDE
 from tests.support.footage import run_streamqa
 
 
@@ -18,5 +18,8 @@ def test_every_metric_is_listed_with_its_range_direction_use_and_paper():
 
 def test_the_manual_gives_every_metrics_smallest_picture():
     manual = (Path(__file__).parents[2] / "docs" / "metrics.md").read_text(encoding="utf-8")
+    sentence = manual.partition("shorter side must be")[2].partition(".")[0]
+    stated = {name: int(side) for side, name in re.findall(r"(\d+) for (?:each )?`(\w+)`", sentence)}
     for name, metric in METRICS.items():
-        assert re.search(rf"^\| `{name}` .*\| {max(16, metric.smallest)} \|$", manual, re.MULTILINE), name
+        family = "vmaf" if name.startswith("vmaf") else name
+        assert stated.get(family, SMALLEST_SIDE) == max(SMALLEST_SIDE, metric.smallest), name
