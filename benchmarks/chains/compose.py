@@ -97,6 +97,7 @@ def make(footage: Footage, other: Footage, chance: random.Random, folder: Path, 
             "-vf",
             ",".join(filters) if not number else "null",
             *timing,
+            *("-frames:v", str(len(pictures) // (1 + fields[0]))),  # an overlay may add one at the end
             *_codec(name, crf),
             *_FIELDS * fields[0],
         ]

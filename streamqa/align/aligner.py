@@ -10,6 +10,7 @@ from streamqa.align.remarks import AMBIGUOUS, TOO_STILL, Remarks, overlay_remark
 from streamqa.align.space.overlay import Overlay
 from streamqa.align.time.faults import FaultFinder
 from streamqa.align.time.file_search import FileSearch
+from streamqa.align.time.hindsight import Doubt, Hindsight
 from streamqa.align.time.live_search import LiveSearch
 from streamqa.align.time.lock import PROBE_FRAMES
 from streamqa.align.time.matching import Match
@@ -41,7 +42,8 @@ class Aligner:
         self._live = reference.supply.live or output.supply.live
         self._search = self._new_search()
         self._view_check: ViewCheck | None = None
-        self._faults, self._remarks, self._overlay = FaultFinder(), Remarks(), Overlay()
+        self._hindsight: Hindsight | None = None
+        self._faults, self._remarks, self._overlay = FaultFinder(self._live), Remarks(), Overlay()
         self._next_item = 0
         self._last_shown: int | None = None
         self._retry_time = 0.0
@@ -144,6 +146,8 @@ class Aligner:
             self._overlay.adopt(lock.overlay)
         self.tracker = Tracker(reference, self.output, lock, start.confirmed, self._overlay)
         self._view_check = ViewCheck(self._search.finder, self.tracker)
+        is_a_guess = not self._remarks.frames and (lock.offset != 0 or (start.confirmed and lock.contrast < 1))
+        self._hindsight = None if self._live else Hindsight(self.tracker.reference, is_a_guess)
         self._next_item = start.frame << self.tracker.output.shift
         # Identical pictures leave nothing to doubt.
         self._remarks.started_in_a_still = not start.confirmed and lock.likeness >= ALIKE and lock.error > 0
@@ -211,6 +215,11 @@ class Aligner:
         frame, is_padding = output.frame(seen.item), seen.item < tracker.padded_items and not step.shown
         if is_padding:
             step = replace(step, kind=Kind.SHOW, shown=0, outside=False)
+        doubt = self._hindsight.add(seen, step) if self._hindsight and not is_padding else Doubt()
+        if doubt.from_the_start:
+            self._faults.finish()  # the delay was wrong from the first frame, so its change is no event
+        elif doubt.covers_the_freeze:
+            self._faults.forget_the_freeze()
         if self._faults.note_a_clock_jump(reference, seen, step, frame.after_gap):
             self._jumped_seconds += (seen.timing.step - seen.timing.period) / tracker.lock.speed
         place = Place(
@@ -248,8 +257,9 @@ class Aligner:
             seen.view,
             sum(event.frames for event in events if event.kind == "drop"),
             seen.is_certain(step),
+            doubt.frames_back,
         )
-        return [*events, decision]
+        return [*map(doubt.added_to, events), decision]
 
 
 def _still_has_ended(tracker: Tracker) -> bool:

@@ -18,6 +18,7 @@ MOST_GRAIN = 25.0  # more than this from frame to frame is fast motion
 STARVED_ERROR = 30.0  # of a true pair, where an encoder has so few bits that its pictures lag
 _SOFTNESS = (8.0, 4.0)  # times the usual error, and squared levels on top
 _FOLLOWS = 0.2  # of the reference's motion, that even a spoilt picture shows
+_WIPED_DETAIL = 0.75  # of the reference's; x264 CRF 46 leaves 0.65 of a busy scene's
 _SHAPES_FROM, _SHAPES_TO, _SHAPES_WEIGHT = 0.5, 0.85, 0.3  # shared variance, and the likeness that it adds
 _SOFTEST = 80.0  # or an overlay would raise the noise, and the noise its weight
 _GAIN_LIMIT = 2.0  # or a flat output would match anything
@@ -95,9 +96,19 @@ def moves_apart(outputs: list[Grid], references: list[np.ndarray], error: float)
     return motion > (_CLEAR_MOTION + 2 * grain) * len(wanted) and abs(float(own @ wanted)) < _FOLLOWS * motion
 
 
+def lacks_detail(output: Grid, reference: np.ndarray) -> bool:
+    """As where an encoder is so short of bits that it leaves slow motion uncoded."""
+    return _detail(output.cells) < _WIPED_DETAIL * _detail(reference * output.mask)
+
+
 def cost(error: float) -> float:
     """The evidence against a pairing. A logarithm, so that only ratios count, whatever the coding noise."""
     return math.log(error + FLOOR)
+
+
+def _detail(cells: np.ndarray) -> float:
+    """How much neighbouring cells differ, whatever the contrast."""
+    return (change(cells[1:], cells[:-1]) + change(cells[:, 1:], cells[:, :-1])) / (float(cells.var()) + FLOOR)
 
 
 def _edge_likeness(output: np.ndarray, mask: np.ndarray, candidate: np.ndarray) -> float:

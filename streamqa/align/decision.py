@@ -17,3 +17,4 @@ class Decision:
     view: View = SAME
     dropped: int = 0  # reference frames that were found missing since the decision before
     certain: bool = True  # false where another reference frame, with a clearly different score, fits about as well
+    doubted: tuple[int, ...] = ()  # files only: earlier frames that prove uncertain now, counted back from this one

@@ -61,6 +61,7 @@ class FrameResult:
     delay: float | None = None  # live only: its arrival minus its reference frame's, smoothed
     pair: Pair | None = None  # on scored frames, and on the other statuses where a reference picture was due
     certain: bool = True  # false where another reference frame, with a clearly different score, fits about as well
+    doubted: tuple[int, ...] = ()  # files only: earlier frames that prove uncertain now, counted back from this one
 
 
 @dataclass(frozen=True)

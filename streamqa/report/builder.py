@@ -63,6 +63,7 @@ class _OutputBuilder:
     def add_frame(self, result: FrameResult) -> None:
         place = result.frame, result.time, result.ref_frame, result.ref_time
         self._frames.append(Frame(*place, result.status, result.scores, result.coded_bytes, result.certain))
+        self._frames.mark_uncertain(result.frame - back for back in result.doubted)
         self._counts[result.status] += 1
         self._counts["dropped"] += result.dropped
         self._skipped += result.skipped

@@ -2,7 +2,8 @@
 
 import math
 from array import array
-from collections.abc import Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, overload
 
@@ -52,6 +53,13 @@ class FrameTable(Sequence[Frame]):
         for name, column in self._scores.items():
             score = frame.scores.get(name, math.nan)
             column.append(score if math.isfinite(score) else math.nan)
+
+    def mark_uncertain(self, frames: Iterable[int]) -> None:
+        """By their numbers. Those that the table does not hold are passed over."""
+        for frame in frames:
+            row = bisect_left(self._frames, frame)
+            if row < len(self) and self._frames[row] == frame:
+                self._certain[row] = False
 
     def __len__(self) -> int:
         return len(self._frames)

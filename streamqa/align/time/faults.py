@@ -46,7 +46,8 @@ class _Gap:
 
 
 class FaultFinder:
-    def __init__(self) -> None:
+    def __init__(self, live: bool) -> None:
+        self._announces_freezes = live  # in a file, hindsight may yet take one back
         self.clock_jumps = 0
         self.unshown_frames = 0  # of the reference, in gaps of the output's timestamps
         self._shown: _Shown | None = None
@@ -89,6 +90,11 @@ class FaultFinder:
         self._shown = None
         return events
 
+    def forget_the_freeze(self) -> None:
+        """The frames that seemed held were the programme, further on."""
+        if self._gap and self._gap.kind == "freeze":
+            self._gap = None
+
     def _hold(
         self, reference: Timeline, seen: Observation, step: Step, place: Place, has_reference: bool
     ) -> list[Event]:
@@ -98,7 +104,8 @@ class FaultFinder:
         overdue = frames - math.ceil(shown.seconds / period - 1e-4)
         if overdue < 0 and not self._gap:
             return []
-        due = reference.grid(max(step.due.item, shown.item + 1))
+        item = max(step.due.item, shown.item + 1)
+        due = reference.grid(item + ((item - shown.item) & reference.shift))  # the two fields of a still differ
         visible = (
             due is not None and change(shown.grid, due) > _HELD_NOISE * seen.noise + _VISIBLE_CHANGE and shown.confirmed
         )
@@ -190,7 +197,11 @@ class FaultFinder:
         gap.spell.extend_to(place)
         if has_reference:
             gap.inside = gap.spell.event
-        sure = gap.inside and (_is_freeze(gap.inside) if kind == "freeze" else gap.inside.frames >= _SURE_FRAMES)
+        sure = gap.inside and (
+            self._announces_freezes and _is_freeze(gap.inside)
+            if kind == "freeze"
+            else gap.inside.frames >= _SURE_FRAMES
+        )
         return events + (gap.spell.announce() if sure and gap.visible else [])
 
     def _close_gap(self, resumed: bool) -> list[Event]:

@@ -35,6 +35,9 @@ _STILL_SECONDS = 20.0  # the longest still opening through which a loop is follo
 _LEAST_MOTION = 1.0  # squared levels over a probe, for it to tell a place
 _SHIFT_ONLY = 0.003  # of the picture: the most that a shift's two edges differ by
 _MOST_PRECISION_FRAMES = 150
+_POOR_ERROR = 6.0  # squared levels
+_FITS_FAR_BETTER = 1.5  # in units of `compare.cost`
+_SECOND_OPINION_SECONDS = 2.0
 # In units of `compare.cost`, summed over frames. Tuned on slow motion in the tuning clips of benchmarks/pairing.py.
 _PRECISE = 1.0
 _LAG = 0.12  # a frame, by which an encoder's lag may favour an earlier reference frame
@@ -50,6 +53,8 @@ class FileSearch(Search):
         self._start_time = 0.0
         self._searched_seconds = 0.0
         self._looked_back = False
+        self._poor: Lock | None = None  # convincing, but it waits in case the true place is still to be read
+        self._poor_until = 0.0
 
     def step(self) -> Start | None:
         self.exhausted = not (self._reference.has_frames() and self._output.has_frames())
@@ -113,7 +118,8 @@ class FileSearch(Search):
         )
         lock = self.finder.assume(frames, 0.0)
         plain = lock.view is SAME and self.finder.judge.judge(lock, move=True).offset == 0
-        return lock if plain and lock.contrast >= _AT_ONCE_CONTRAST and not self._may_lie_elsewhere(lock) else None
+        is_sure = lock.contrast >= _AT_ONCE_CONTRAST and not (self._may_lie_elsewhere(lock) or self._fits_poorly(lock))
+        return lock if plain and is_sure else None
 
     def _read_further(self) -> Start | None:
         """Try the newest stretch of each input against all of the other."""
@@ -134,10 +140,18 @@ class FileSearch(Search):
         for in_output, frames in probes:
             lock = self._seek(frames, in_output, 0.0, self._limit)
             if lock and lock.contrast >= 1 and not self._may_lie_elsewhere(lock) and not self._may_be_a_pan(lock):
-                if (lock := self._proven(lock, 0.0)).contrast >= 1:
+                if (lock := self._proven(lock, 0.0)).contrast < 1:
+                    self._best = lock
+                elif self._poor and cost(lock.robust_error) > cost(self._poor.robust_error) - _FITS_FAR_BETTER:
+                    continue
+                elif self._fits_poorly(lock):
+                    self._poor, self._poor_until = lock, self._searched_seconds + _SECOND_OPINION_SECONDS
+                else:
                     return Start(lock, self._opening.start)
-                self._best = lock
-        if (reference.ended and output.ended) or self._searched_seconds > self._reach + MARGIN_SECONDS:
+        have_ended = reference.ended and output.ended
+        if self._poor and (have_ended or self._searched_seconds > self._poor_until):
+            return Start(self._poor, self._opening.start)
+        if have_ended or self._searched_seconds > self._reach + MARGIN_SECONDS:
             return self._search_everywhere()
         return None
 
@@ -207,7 +221,11 @@ class FileSearch(Search):
             return lock
         Timeline(self._reference).reach_time(lock.speed * self._start_time + lock.offset + MARGIN_SECONDS / 2)
         opening = self.finder.judge_again(replace(lock, frames=self._opening), move=True)
-        return opening if opening.contrast >= 1 else lock
+        if opening.contrast >= 1:
+            return opening
+        unmoved, plain = (self.finder.judge.judge(replace(opening, offset=offset)) for offset in (lock.offset, 0.0))
+        starts_together = unmoved.likeness and plain.rivals(lock) and not unmoved.rivals(plain)
+        return plain if starts_together and plain.likeness >= ALIKE else lock
 
     def _made_precise(self, lock: Lock) -> Lock:
         """In slow motion a few frames leave the delay open by a frame or two, so many are asked."""
@@ -248,6 +266,10 @@ class FileSearch(Search):
     def _may_lie_elsewhere(self, lock: Lock) -> bool:
         """What looks like an overlay may be all that differs between two moments of one scene."""
         return lock.has_overlay and (self._room() or abs(lock.offset) > _SAME_LENGTH_SECONDS)
+
+    def _fits_poorly(self, lock: Lock) -> bool:
+        """As a starved encode does, but also another turn of something that goes round."""
+        return lock.robust_error > _POOR_ERROR and not self.finder.judge.starts_together(lock.offset)
 
     def _may_be_a_pan(self, lock: Lock) -> bool:
         """In a pan, the picture shifted fits as well as the true frame, which may not have been read yet.

@@ -14,7 +14,7 @@ from streamqa.align.space.overlay import Overlay
 from streamqa.align.space.proof import proven_view
 from streamqa.align.space.view import SAME, View
 from streamqa.align.time.lock import PROBE_FRAMES, REACH_FRAMES, Lock, LockJudge
-from streamqa.align.time.scans import scan_choices
+from streamqa.align.time.scans import field_error, scan_choices
 from streamqa.align.time.sketches import diagonals, sketch_costs
 from streamqa.align.time.timeline import Timeline, Track
 
@@ -25,6 +25,7 @@ _AS_GOOD = 0.5
 _MOST_JUDGED = 3
 _BEYOND_SECONDS = 4.0  # past the reach; or a true place just outside it would lose to a wrong one just inside
 _OTHER_SPEED = 0.1  # rates that differ by less are told apart by the path
+_SPEED_GAINS = 0.15  # in units of `compare.cost`, a frame, over the declared rates
 # Of `fitting.mismatch`.
 _CLEAN = 0.5  # no other view is worth looking for
 _POOR = 6.0  # not even a refined guess fits, so the picture is searched for
@@ -163,6 +164,7 @@ class LockFinder:
             for total, offset, speed, view in found[:_MOST_JUDGED]
             if total < min(found[0][0] + _AS_GOOD, WORTH_JUDGING + _UNUSUAL * (view is not SAME))
         ]
+        locks = [lock for lock in locks if lock.speed == 1 or self._shows_its_speed(lock)]
         if not locks:
             return None
         first = min(locks, key=lambda lock: lock.robust_error)
@@ -184,6 +186,13 @@ class LockFinder:
         rivals = [lock for lock in locks if lock.rivals(fittest)] or [fittest]
         return min(rivals, key=lambda lock: round(abs(lock.offset - expected), 6))
 
+    def _shows_its_speed(self, lock: Lock) -> bool:
+        """A cut, or a few frames, fit at any speed. So the declared rates must fit worse, wherever the two meet."""
+        output, items = Timeline(self._output), [item for _, item in self.judge.pairs(lock)]
+        offsets = (lock.offset + (lock.speed - 1) * output.time(item) for item in items[1::3])
+        declared = (self.judge.judge(replace(lock, speed=1.0, offset=offset)) for offset in offsets)
+        return all(cost(other.robust_error) > cost(lock.robust_error) + _SPEED_GAINS for other in declared)
+
     def _output_frames(self, probe: list[Fingerprint], in_output: bool, offset: float, speed: float) -> range:
         first = probe[0].index
         if not in_output:
@@ -200,7 +209,14 @@ class LockFinder:
             (lock if scans == lock.scans else self.judge_again(replace(lock, scans=scans), move), doubt)
             for scans, doubt in scan_choices(shown[0], frames[0])
         ]
-        return min(judged, key=lambda choice: cost(choice[0].robust_error) + choice[1])[0]
+        whole = judged[0][0].robust_error
+        handicap = field_error(frames[len(frames) // 2] if shown[0].first_field is not None else shown[len(shown) // 2])
+
+        def misfit(choice: tuple[Lock, float]) -> float:
+            error = choice[0].robust_error
+            return cost(min(error, max(error - handicap, whole))) + choice[1]
+
+        return min(judged, key=misfit)[0]
 
     def judge_again(self, lock: Lock, move: bool) -> Lock:
         """Files that start together go on doing so, unless another delay is clearly better."""

@@ -15,6 +15,7 @@ from streamqa.align.compare import (
     cost,
     distance,
     fit,
+    lacks_detail,
     likeness,
     moves_apart,
 )
@@ -163,6 +164,8 @@ class LockJudge:
             else median(distance(whole[row], shown[row]) - distance(seen[row], shown[row]) for row in few)
         )
         apart = moves_apart([seen[row] for row in shown], list(shown.values()), plain)
+        if apart and centre == reach and self.starts_together(lock.offset):
+            apart = not lacks_detail(seen[few[0]], shown[few[0]])
         near = min(max(round(_NEAR_SECONDS / reference.period(due)), 3), reach)
         sides = np.nan_to_num(np.pad(rises, 1)[[centre, centre + 2]] * len(rows), nan=math.inf)
         weight = min(len(rows) / (_TELLING_PAIRS if lock.speed == 1 else _TELLING_PAIRS_FOR_A_SPEED), 1) ** 2

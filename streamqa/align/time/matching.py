@@ -16,6 +16,7 @@ BEHIND_FRAMES = 4
 _SEARCH_STRIDE_SECONDS = 2.0
 _FAR_CANDIDATES = 6
 _SHARP_REACH = 3  # items either side
+_MOST_WIDENINGS = 8
 # Tuned on the tuning clips of benchmarks/pairing.py.
 _STEADY_NOISE = 1.5  # times the usual error, for a frame that needs no wider look
 _SHARP_RISE, _SHARP_RISE_FAR_ABOVE = 2.0, 5.0  # times the best error
@@ -72,7 +73,7 @@ class Matcher:
     def settles(self, match: Match, due: int) -> bool:
         """Where the reference has cut away, a fair match before the cut may be the programme going on elsewhere."""
         if not self._has_cut_away(match, due):
-            return match.is_explained
+            return match.is_explained and not self._is_far_above_the_noise(match)
         return match.is_explained and self._is_usual(match) and not self._is_black(due)
 
     def far(self, match: Match, due: int, horizon: float) -> Match:
@@ -96,6 +97,9 @@ class Matcher:
 
     def _is_usual(self, match: Match) -> bool:
         return match.least_plain < _USUAL_NOISE * self._noise.plain + FLOOR
+
+    def _is_far_above_the_noise(self, match: Match) -> bool:
+        return match.least_robust > _FAR_ABOVE_NOISE[0] * self._noise.robust + _FAR_ABOVE_NOISE[1]
 
     def _is_black(self, item: int) -> bool:
         return (grid := self._reference.grid(item)) is not None and is_black(grid)
@@ -125,11 +129,15 @@ class Matcher:
 
     def _examine(self, grid: Grid, items: set[int]) -> Match:
         match = self._compare(grid, items)
-        around = set() if match.best is None else set(range(match.best - _SHARP_REACH, match.best + _SHARP_REACH + 1))
-        if any(map(self._reference.holds, around - items)):  # or a rival path far away could never stand out
-            match = self._compare(grid, items | around)
         if match.best is None:
             return match
+        # The best at an edge of those compared may only lead to a better one, and could never stand out.
+        for _ in range(_MOST_WIDENINGS):
+            around = set(range(match.best - _SHARP_REACH, match.best + _SHARP_REACH + 1))
+            if not any(map(self._reference.holds, around - items)):
+                break
+            match = self._compare(grid, items := items | around)
+            assert match.best is not None
         held = list(match.robust)
         match.residuals = Residuals(grid, held, self._expected(match, held), self._noise.robust)
         if (left := match.residuals.left_by_a_blend(match.best)) < _BLEND_LEAVES:
@@ -146,7 +154,7 @@ class Matcher:
     def _is_sharp(self, match: Match, best: int) -> bool:
         """Far above the noise, a frame that the reference lacks would beat the neighbours of the one next to it."""
         reference = self._reference
-        far_above = match.least_robust > _FAR_ABOVE_NOISE[0] * self._noise.robust + _FAR_ABOVE_NOISE[1]
+        far_above = self._is_far_above_the_noise(match)
         limit = (_SHARP_RISE_FAR_ABOVE if far_above else _SHARP_RISE) * match.least_robust + FLOOR
         sides = [side for side in (-1, 1) if reference.holds(best + side) or match.exceeds_noise]
         steps = range(1, 2 + match.blended if far_above else _SHARP_REACH + 1)

@@ -7,8 +7,7 @@ from streamqa.align.time.timeline import Timeline
 
 _COPY_SHARE = 0.25  # of the motion that follows; copies differ a little, as an encoder refines them
 _BRIEF_SECONDS = 0.5  # in a still scene, a longer wait is more likely an output that starts first
-
-
+_SETTLING_FRAMES = 6
 _FITS = (3.0, 0.5)  # times the lock's error, and squared levels on top
 
 
@@ -26,4 +25,7 @@ def padded_items(reference: Timeline, output: Timeline, lock: Lock) -> int:
     grids = output.grids([*range(entry + 1), later])
     motion = change(grids[entry], grids[later])
     limit = _COPY_SHARE * (max(motion, FLOOR) if output.time(entry) < _BRIEF_SECONDS else motion - FLOOR)
-    return entry if all(change(grids[item], grids[entry]) < limit for item in range(entry)) else 0
+    changes = [change(grids[item], grids[entry]) for item in range(entry)]
+    # An encoder soon settles on a copy, while a still scene that leads up to the picture differs to its end.
+    has_settled = all(late < _FITS[0] * lock.error + FLOOR for late in changes[max(entry // 2, _SETTLING_FRAMES) :])
+    return entry if max(changes) < limit and has_settled else 0

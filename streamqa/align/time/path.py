@@ -175,9 +175,11 @@ class Path:
 
     def _continuations(self, step: Step, timing: Timing, evidence: Evidence, loose: bool) -> Iterator[Step]:
         dues, flowing = self._due[step], step.kind in (Kind.SHOW, Kind.START)
+        # A lead-in is expected to end where the reference begins, so there it costs to go on, and not to stop.
+        leads_in = step.kind is Kind.FOREIGN and step.outside and step.shown is None
         for due in dues:
             if (cost := PENALTY * due.toll + evidence.of(step, due.item)) < math.inf:
-                yield self._next(step, Kind.SHOW, due.item, due, cost, 0.0 if flowing else _RETURN)
+                yield self._next(step, Kind.SHOW, due.item, due, cost, 0.0 if flowing or leads_in else _RETURN)
         for item in self._resumed(step, timing):
             if item in evidence.showing:
                 yield self._next(
@@ -194,7 +196,7 @@ class Path:
             yield self._next(step, Kind.SHOW, due.item + 1, due, early + HOLD_TOLL)
         for kind in [Kind.FOREIGN, Kind.HOLD, Kind.BLACK] if outside else [] if flowing else [step.kind]:
             if (cost := _gap_cost(kind, step, evidence, outside)) < math.inf:
-                new = self._next(step, kind, step.shown, due, cost)
+                new = self._next(step, kind, step.shown, due, cost, _RETURN * (leads_in and not outside))
                 new.outside = outside
                 yield new
 

@@ -1,5 +1,6 @@
 """The ways in which two inputs' fields may correspond. Tags are often wrong, so they only set the odds."""
 
+from streamqa.align.compare import change
 from streamqa.align.fingerprint import Fingerprint
 from streamqa.align.time.timeline import WHOLE, Scan
 
@@ -7,6 +8,7 @@ Choice = tuple[tuple[Scan, Scan], float]  # the reference's and the output's sca
 
 _AGAINST_TAGS = 0.3  # in units of `compare.cost`
 _SLIGHTLY = 0.1
+_FIELD_ERROR_MARGIN = 1.5  # the other side has the detail that this one's encoder took away
 _PULLDOWN = 1.25  # 3:2, frames out per frame in
 
 
@@ -19,6 +21,12 @@ def scan_choices(reference: Fingerprint, output: Fingerprint) -> list[Choice]:
         # A change of field order moves the picture by a line or a field; other field rates need fields too.
         choices.append(((Scan(reference.first_field, True), Scan(output.first_field, True)), _AGAINST_TAGS))
     return choices
+
+
+def field_error(progressive: Fingerprint) -> float:
+    """The error that a field has against even its own picture, since it lies half a line higher or lower."""
+    whole = progressive.grid()
+    return _FIELD_ERROR_MARGIN * max(change(whole, progressive.grid(field)) for field in (0, 1))
 
 
 def _against_progressive(own: Fingerprint, other: Fingerprint, ratio: float) -> list[tuple[Scan, float]]:

@@ -65,14 +65,12 @@ class Search:
     def _settle(self, frames: range, expected: float) -> Start:
         """Nothing was convincing: take the best that was seen, or else the timestamps."""
         lock = self.finder.assume(frames, expected)
-        if (best := self._best) and self.finder.judge.pairs(best):
-            rival = self.finder.judge.judge(
-                replace(best, offset=expected, speed=1.0)
-            )  # on the same frames if it can be
-            if (
-                best.contrast > CREDIBLE_CONTRAST
-                or best.cost < (rival if rival.likeness else lock).cost - _BEATS_THE_TIMESTAMPS
-            ):
+        if (best := self._best) and (pairs := self.finder.judge.pairs(best)):
+            rival = self.finder.judge.judge(replace(best, offset=expected, speed=1.0))
+            rival = rival if rival.likeness else lock  # on the same frames, if it can be
+            # Where the inputs barely overlap, an overlay that is learnt from those few frames fits them by itself.
+            is_telling = not rival.likeness or 2 * len(pairs) >= min(len(best.frames), len(self._reference.frames))
+            if best.contrast > CREDIBLE_CONTRAST or (is_telling and best.cost < rival.cost - _BEATS_THE_TIMESTAMPS):
                 lock = best
         return Start(lock, frames.start, confirmed=lock.contrast > CREDIBLE_CONTRAST)
 

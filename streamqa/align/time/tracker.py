@@ -41,6 +41,7 @@ class Observation:
     item: int
     timing: Timing
     view: View
+    grid: Grid
     evidence: Evidence
     errors: dict[int, float]  # by reference item
     noise: float
@@ -53,6 +54,8 @@ class Observation:
     def is_certain(self, step: Step) -> bool:
         if step.tied:
             return False
+        if step.kind is Kind.HOLD and step.shown in self.errors and not self.blended:
+            return cost(self.errors[step.shown]) - cost(min(self.errors.values())) < _HELD_OR_UNCODED
         if step.kind is not Kind.SHOW or step.shown not in self.evidence.showing:
             return True
         outvoted = self.evidence.showing[step.shown] - min(self.evidence.showing.values()) > _OUTVOTED
@@ -160,6 +163,7 @@ class Tracker:
                 item,
                 timing,
                 self.view,
+                match.grid,
                 evidence,
                 match.robust,
                 self.noise.robust,
@@ -200,7 +204,12 @@ class Tracker:
                 self.noise.learn(found.robust[0], found.plain[0], _LEARNING_RATE_AT_THE_LOCK)
 
     def _shows_a_loose_cadence(self, match: Match) -> bool:
-        if match.residuals is None or goes_one_for_one(self.reference, self.leader.due.item, self._timing):
+        due = self.leader.due.item
+        if (
+            match.residuals is None
+            or not self.reference.holds(due)
+            or goes_one_for_one(self.reference, due, self._timing)
+        ):
             return False
         return match.blended or (match.exceeds_noise and match.alike) or match.residuals.holds_copies()
 

@@ -97,6 +97,7 @@ class Planner:
             arrival=place.arrival,
             delay=thinning.delay,
             certain=decision.certain,
+            doubted=decision.doubted,
         )
         comparable = scored and _has_comparable_colours(decision)
         measures_levels = comparable and self._levels_are_due(place.time)
