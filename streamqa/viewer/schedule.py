@@ -8,9 +8,8 @@ import math
 import random
 
 LIVE_STEP_SECONDS = 2.0
-# A clip of T seconds gets this many times √T samples. Tuned on benchmarks/viewer_score.py: the most that keeps the
-# added time of 20 s at 1080p under a tenth.
-_SAMPLES_PER_ROOT_SECOND = 4.0
+_SAMPLES_PER_ROOT_SECOND = 4.0  # a short clip of T seconds gets this many times √T samples
+_PLANNED_STEP_SECONDS = 0.85  # at most. By benchmarks/viewer_score.py, this adds just under a tenth to a run at 1080p.
 _UNKNOWN_SECONDS = 1.0  # a clip of unknown length may be this short
 _MOST_PLANNED_SECONDS = 60.0  # a container can claim any length
 _LONGEST_STEP_SECONDS = 8.0
@@ -46,7 +45,7 @@ class Schedule:
 
     def _step(self, elapsed_seconds: float) -> float:
         doublings = math.ceil(math.log(max(elapsed_seconds / self._planned_seconds, 1), 4))
-        step = math.sqrt(self._planned_seconds) / _SAMPLES_PER_ROOT_SECOND
+        step = min(math.sqrt(self._planned_seconds) / _SAMPLES_PER_ROOT_SECOND, _PLANNED_STEP_SECONDS)
         return min(step * 2**doublings, _LONGEST_STEP_SECONDS)
 
 

@@ -27,7 +27,14 @@ def test_outputs_take_the_same_pictures_wherever_they_start_and_whatever_their_r
 
 @pytest.mark.parametrize(
     ("claimed", "seconds", "least", "most"),
-    [(20, 20, 16, 19), (2, 2, 5, 7), (None, 2, 5, 8), (None, 20, 18, 28), (72_000, 10, 4, 6), (7200, 7200, 900, 1000)],
+    [
+        (20, 20, 22, 25),
+        (2, 2, 5, 7),
+        (None, 2, 5, 8),
+        (None, 20, 18, 28),
+        (72_000, 10, 11, 13),
+        (7200, 7200, 1200, 1300),
+    ],
 )
 def test_the_number_of_samples_suits_the_length_even_if_that_is_not_known(claimed, seconds, least, most):
     assert least <= sampled(Schedule(claimed), range(25 * seconds)).size <= most

@@ -127,17 +127,20 @@ class Matcher:
             exceeds_noise=self._noise.is_exceeded(least_robust, least_plain),
         )
 
-    def _examine(self, grid: Grid, items: set[int]) -> Match:
+    def _compare_widening(self, grid: Grid, items: set[int]) -> Match:
+        """A best item at the edge of those compared may only lead to a better one, and could never stand out."""
         match = self._compare(grid, items)
+        for _ in range(_MOST_WIDENINGS):
+            around = () if match.best is None else range(match.best - _SHARP_REACH, match.best + _SHARP_REACH + 1)
+            if not any(self._reference.holds(item) for item in around if item not in items):
+                break
+            match = self._compare(grid, items := items.union(around))
+        return match
+
+    def _examine(self, grid: Grid, items: set[int]) -> Match:
+        match = self._compare_widening(grid, items)
         if match.best is None:
             return match
-        # The best at an edge of those compared may only lead to a better one, and could never stand out.
-        for _ in range(_MOST_WIDENINGS):
-            around = set(range(match.best - _SHARP_REACH, match.best + _SHARP_REACH + 1))
-            if not any(map(self._reference.holds, around - items)):
-                break
-            match = self._compare(grid, items := items | around)
-            assert match.best is not None
         held = list(match.robust)
         match.residuals = Residuals(grid, held, self._expected(match, held), self._noise.robust)
         if (left := match.residuals.left_by_a_blend(match.best)) < _BLEND_LEAVES:
