@@ -110,7 +110,9 @@ class SimulatedChannel:
         self._pairers = [
             OutputPairer(name, reference, self._feeds[name], options, known.get(name)) for name in config.outputs
         ]
-        self._scorers = {one.name: OrderedScorer(one.name, options, one.notes, 1, None, True) for one in self._pairers}
+        self._scorers = {
+            one.name: OrderedScorer(one.name, options, one.notes, 1, None, one.degraded) for one in self._pairers
+        }
         self._live_inputs = LiveInputs(self._pairers, options, {})
         self._aggregator = Aggregator(config, clock.daemon_time, clock.daemon_time)
         clocks = {"monotonic": clock.daemon_time, "unix_time": clock.daemon_time}

@@ -12,3 +12,4 @@ class Remembered:
 
     delay: float
     reference_rested: bool = False  # it was still, black or lost so lately that the output may yet show that
+    detail_gap: float | None = None  # by how much the reference usually had more detail, as a logarithm

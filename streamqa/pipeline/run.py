@@ -138,7 +138,7 @@ class Pipeline:
     def _results(self) -> Iterator[FrameResult | Event]:
         scorers = {
             one.name: OrderedScorer(
-                one.name, self._options, one.notes, self._workers, self._viewers.get(one.name), self._feeds[0].live
+                one.name, self._options, one.notes, self._workers, self._viewers.get(one.name), one.degraded
             )
             for one in self._pairers
         }

@@ -13,6 +13,7 @@ from streamqa.daemon.config.model import ChannelConfig, Storage
 from streamqa.pipeline.results import Remembered, RunStatus
 
 _CHANGED_SECONDS = 0.5  # a delay that moves less is not written again
+_CHANGED_GAP = 0.05
 _WRITE_SECONDS = 2.0
 _READ_SECONDS = 1.0  # a disk that hangs must not keep a channel from starting
 _RESTED_SECONDS = 15.0  # beyond an output's delay
@@ -25,6 +26,7 @@ class Memory:
     delays: dict[str, float] = field(default_factory=dict)
     streams: dict[str, int] = field(default_factory=dict)  # of a multiplex: the id of the one that matched
     reference_rested_at: float = 0.0  # Unix time at which it was last seen still, black or lost
+    detail_gaps: dict[str, float] = field(default_factory=dict)
 
     def updated(self, config: ChannelConfig, status: RunStatus, unix_time: float) -> "Memory":
         delays, streams, reference = dict[str, float](), dict[str, int](), status.reference
@@ -43,12 +45,26 @@ class Memory:
             stream = state.matched_stream if state.matched_stream is not None else self.streams.get(_key(config, name))
             streams |= {} if stream is None else {_key(config, name): stream}
         rests = reference.still or reference.black or (reference.frames and not reference.up)
-        return Memory(delays, streams, round(unix_time) if rests else self.reference_rested_at)
+        return Memory(
+            delays, streams, round(unix_time) if rests else self.reference_rested_at, self._gaps(config, status)
+        )
+
+    def _gaps(self, config: ChannelConfig, status: RunStatus) -> dict[str, float]:
+        gaps = dict[str, float]()
+        for output in status.outputs:
+            known, gap = self.detail_gaps.get(key := _key(config, output.name)), output.detail_gap
+            if gap is not None and (known is None or abs(gap - known) > _CHANGED_GAP):
+                known = round(gap, 3)
+            gaps |= {} if known is None else {key: known}
+        return gaps
 
     def of_outputs(self, config: ChannelConfig, unix_time: float) -> dict[str, Remembered]:
         delays = {name: self.delays[key] for name in config.outputs if (key := _key(config, name)) in self.delays}
         since_rest = unix_time - self.reference_rested_at
-        return {name: Remembered(delay, since_rest < delay + _RESTED_SECONDS) for name, delay in delays.items()}
+        return {
+            name: Remembered(delay, since_rest < delay + _RESTED_SECONDS, self.detail_gaps.get(_key(config, name)))
+            for name, delay in delays.items()
+        }
 
     def of_streams(self, config: ChannelConfig) -> dict[str, int]:
         return {name: self.streams[key] for name in config.inputs if (key := _key(config, name)) in self.streams}
@@ -96,6 +112,7 @@ def _load(path: Path) -> Memory:
         stored = json.loads(path.read_bytes())
         delays = {key: float(delay) for key, delay in stored["delays"].items() if math.isfinite(delay)}
         streams = {key: int(stream) for key, stream in stored["streams"].items()}
-        return Memory(delays, streams, float(stored["reference_rested_at"]))
+        gaps = {key: float(gap) for key, gap in stored.get("detail_gaps", {}).items() if math.isfinite(gap)}
+        return Memory(delays, streams, float(stored["reference_rested_at"]), gaps)
     except (OSError, ValueError, TypeError, KeyError, AttributeError, OverflowError):
         return Memory()

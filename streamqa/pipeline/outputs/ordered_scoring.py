@@ -8,6 +8,7 @@ from streamqa.align.events import UNREFERENCED, Event, Place
 from streamqa.media.filter_metrics import filter_metrics, filter_scorer
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.detectors.colour import ColourDetector
+from streamqa.pipeline.detectors.degraded_reference import DegradedReference
 from streamqa.pipeline.detectors.dips import DipDetector
 from streamqa.pipeline.detectors.levels import LevelDetector
 from streamqa.pipeline.notes import Notes
@@ -29,13 +30,14 @@ class OrderedScorer:
         notes: Notes,
         threads: int,
         viewer: ViewerScorer | None,
-        has_live_reference: bool,
+        degraded: DegradedReference | None,
     ) -> None:
+        """`degraded` is for a live reference."""
         self.unreferenced = 0  # frames
         self.latest = Place(name, 0, 0.0, 1 / 25)
         self._metrics, self._viewer = options.metrics, viewer
         self._dips = DipDetector(METRICS[options.metrics[0]], options.dip_threshold)
-        self._blame = ReferenceBlame(self._dips, options.metrics[0]) if has_live_reference else None
+        self._blame = ReferenceBlame(self._dips, options.metrics[0], degraded) if degraded else None
         self._levels = LevelDetector(notes)
         self._colour = ColourDetector()
         self._filters = {

@@ -16,6 +16,7 @@ from streamqa.errors import StreamqaError
 from streamqa.metrics.registry import check_size
 from streamqa.pipeline.detectors.breaks import BreakDetector
 from streamqa.pipeline.detectors.coverage import Coverage
+from streamqa.pipeline.detectors.degraded_reference import DegradedReference
 from streamqa.pipeline.detectors.field_order import FieldOrderDetector
 from streamqa.pipeline.detectors.flaws import warn_of_flaws
 from streamqa.pipeline.detectors.input_events import PictureEvents
@@ -48,6 +49,7 @@ class OutputPairer:
         self.matched_streams: tuple[int, int] | None = None  # the ids of the two that a confirmed lock last paired
         self.has_more_to_try = self.lost_upstream = False  # set by the run, which sees all the outputs
         self._remembered = remembered
+        self.degraded = DegradedReference(remembered.detail_gap if remembered else None) if reference.live else None
         self.notes = Notes(keeps_only_current=options.forever)
         self.finished = False
         self.position = -math.inf  # the reference frame that it has got to
@@ -154,6 +156,7 @@ class OutputPairer:
             coverage=self._coverage.share,
             confirmed=self._is_confirmed,
             lost_upstream=self.lost_upstream and not input.up,
+            detail_gap=self.degraded.usual_gap if self.degraded else None,
         )
 
     def _is_hopeless(self, aligner: Aligner | FixedAligner) -> bool:

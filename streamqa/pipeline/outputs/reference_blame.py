@@ -13,9 +13,9 @@ _STILL_SECONDS = 3.0
 
 
 class ReferenceBlame:
-    def __init__(self, dips: DipDetector, metric: str) -> None:
+    def __init__(self, dips: DipDetector, metric: str, degraded: DegradedReference) -> None:
         self._dips, self._metric = dips, metric
-        self._degraded, self._unseen_damage, self._rest = DegradedReference(), UnseenDamage(), Rest()
+        self._degraded, self._unseen_damage, self._rest = degraded, UnseenDamage(), Rest()
 
     def judge(self, done: Done) -> tuple[Done, list[Event]]:
         """For every frame in order: the frame as it is to be counted, and the reference's events."""
