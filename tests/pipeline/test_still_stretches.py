@@ -25,6 +25,13 @@ def pause(tmp_path_factory, bikes):
     return encode(bikes, tmp_path_factory.mktemp("pause") / "pause.mp4", filters, crf=10)
 
 
+@pytest.fixture(scope="module")
+def slow(tmp_path_factory):
+    clip = outside_data("clips/video_dovi_1920x1080_60fps_dvav_09.mp4")
+    target = tmp_path_factory.mktemp("slow") / "slow.mp4"
+    return encode(clip, target, f"scale=384:216,format=yuv420p,{RENUMBER},fps=25", crf=10)
+
+
 def test_a_drop_in_a_still_scene_puts_the_scene_in_doubt_and_no_more(tmp_path, pause):
     output = watch(pause, encode(pause, tmp_path / "out.mp4", without(50, 52), crf=28))
     [drop] = [event for event in output.events if event.kind != "dip"]
@@ -48,18 +55,14 @@ def test_a_frame_held_just_after_a_lead_in_is_found(tmp_path, bikes):
 
 
 @pytest.mark.parametrize("back", [9, 12, 16])
-def test_going_back_in_slow_motion_is_one_event(tmp_path, back):
-    clip = outside_data("clips/video_dovi_1920x1080_60fps_dvav_09.mp4")
-    reference = encode(clip, tmp_path / "ref.mp4", f"scale=384:216,format=yuv420p,{RENUMBER},fps=25", crf=10)
+def test_going_back_in_slow_motion_is_one_event(tmp_path, slow, back):
     graph = f"split[a][b];[a]trim=end_frame=34[c];[b]trim=start_frame={34 - back},{RENUMBER}[d];[c][d]concat"
-    outcome = pair(reference, encode(reference, tmp_path / "out.mp4", f"{graph},{RENUMBER}", crf=26))
+    outcome = pair(slow, encode(slow, tmp_path / "out.mp4", f"{graph},{RENUMBER}", crf=26))
     assert outcome.time_events == [("repeat", 34, back)]
 
 
-def test_an_encode_too_starved_to_move_is_still_paired(tmp_path):
-    clip = outside_data("clips/video_dovi_1920x1080_60fps_dvav_09.mp4")
-    reference = encode(clip, tmp_path / "ref.mp4", f"scale=384:216,format=yuv420p,{RENUMBER},fps=25", crf=10)
-    outcome = pair(reference, encode(reference, tmp_path / "out.mp4", crf=46))
+def test_an_encode_too_starved_to_move_is_still_paired(tmp_path, slow):
+    outcome = pair(slow, encode(slow, tmp_path / "out.mp4", crf=46))
     outcome.assert_frame_for_frame(len(outcome.ref_frames))
     assert len(outcome.ref_frames) > 70
 

@@ -55,7 +55,7 @@ class Observation:
         if step.tied:
             return False
         if step.kind is Kind.HOLD and step.shown in self.errors and not self.blended:
-            return cost(self.errors[step.shown]) - cost(min(self.errors.values())) < _HELD_OR_UNCODED
+            return self._is_near_the_best(step.shown)
         if step.kind is not Kind.SHOW or step.shown not in self.evidence.showing:
             return True
         outvoted = self.evidence.showing[step.shown] - min(self.evidence.showing.values()) > _OUTVOTED
@@ -65,7 +65,10 @@ class Observation:
             return True
         own = cost(self.errors[step.shown])
         by_cadence = min((cost(self.errors[item]) for item in step.other_phases if item in self.errors), default=own)
-        return own - by_cadence < _OTHER_PHASE_FITS and own - cost(min(self.errors.values())) < _HELD_OR_UNCODED
+        return own - by_cadence < _OTHER_PHASE_FITS and self._is_near_the_best(step.shown)
+
+    def _is_near_the_best(self, item: int) -> bool:
+        return cost(self.errors[item]) - cost(min(self.errors.values())) < _HELD_OR_UNCODED
 
 
 class Tracker:

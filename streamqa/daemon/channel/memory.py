@@ -29,34 +29,17 @@ class Memory:
     detail_gaps: dict[str, float] = field(default_factory=dict)
 
     def updated(self, config: ChannelConfig, status: RunStatus, unix_time: float) -> "Memory":
-        delays, streams, reference = dict[str, float](), dict[str, int](), status.reference
+        delays, gaps, streams, reference = dict[str, float](), dict[str, float](), dict[str, int](), status.reference
         for output in status.outputs:
-            key = _key(config, output.name)
-            known = self.delays.get(key)
-            if (
-                output.delay is not None
-                and output.confirmed
-                and (known is None or abs(output.delay - known) > _CHANGED_SECONDS)
-            ):
-                known = round(output.delay, 2)
-            delays |= {} if known is None else {key: known}
+            key, delay = _key(config, output.name), output.delay if output.confirmed else None
+            delays |= _entry(self.delays, key, delay, _CHANGED_SECONDS, digits=2)
+            gaps |= _entry(self.detail_gaps, key, output.detail_gap, _CHANGED_GAP, digits=3)
         inputs = {"reference": reference, **{output.name: output.input for output in status.outputs}}
         for name, state in inputs.items():
             stream = state.matched_stream if state.matched_stream is not None else self.streams.get(_key(config, name))
             streams |= {} if stream is None else {_key(config, name): stream}
         rests = reference.still or reference.black or (reference.frames and not reference.up)
-        return Memory(
-            delays, streams, round(unix_time) if rests else self.reference_rested_at, self._gaps(config, status)
-        )
-
-    def _gaps(self, config: ChannelConfig, status: RunStatus) -> dict[str, float]:
-        gaps = dict[str, float]()
-        for output in status.outputs:
-            known, gap = self.detail_gaps.get(key := _key(config, output.name)), output.detail_gap
-            if gap is not None and (known is None or abs(gap - known) > _CHANGED_GAP):
-                known = round(gap, 3)
-            gaps |= {} if known is None else {key: known}
-        return gaps
+        return Memory(delays, streams, round(unix_time) if rests else self.reference_rested_at, gaps)
 
     def of_outputs(self, config: ChannelConfig, unix_time: float) -> dict[str, Remembered]:
         delays = {name: self.delays[key] for name in config.outputs if (key := _key(config, name)) in self.delays}
@@ -68,6 +51,15 @@ class Memory:
 
     def of_streams(self, config: ChannelConfig) -> dict[str, int]:
         return {name: self.streams[key] for name in config.inputs if (key := _key(config, name)) in self.streams}
+
+
+def _entry(
+    known: dict[str, float], key: str, value: float | None, least_change: float, digits: int
+) -> dict[str, float]:
+    """The new value if it has moved enough, or else the known one, if there is any."""
+    if value is not None and (key not in known or abs(value - known[key]) > least_change):
+        return {key: round(value, digits)}
+    return {key: known[key]} if key in known else {}
 
 
 def _key(config: ChannelConfig, name: str) -> str:
