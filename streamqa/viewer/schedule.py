@@ -9,7 +9,7 @@ import random
 
 LIVE_STEP_SECONDS = 2.0
 _SAMPLES_PER_ROOT_SECOND = 4.0  # a short clip of T seconds gets this many times √T samples
-_PLANNED_STEP_SECONDS = 0.85  # at most. By benchmarks/viewer_score.py, this adds just under a tenth to a run at 1080p.
+_PLANNED_STEP_SECONDS = 0.85  # at most. Tuned on benchmarks/viewer_score.py, to put 30 s within a point.
 _UNKNOWN_SECONDS = 1.0  # a clip of unknown length may be this short
 _MOST_PLANNED_SECONDS = 60.0  # a container can claim any length
 _LONGEST_STEP_SECONDS = 8.0
