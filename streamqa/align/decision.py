@@ -18,3 +18,5 @@ class Decision:
     dropped: int = 0  # reference frames that were found missing since the decision before
     certain: bool = True  # false where another reference frame, with a clearly different score, fits about as well
     doubted: tuple[int, ...] = ()  # files only: earlier frames that prove uncertain now, counted back from this one
+    confidence: float = 1.0  # the probability that the pairing is right, or that the true frame looks the same
+    has_alternative: bool = False  # it is uncertain, and another plausible pairing would fit it well
