@@ -1,11 +1,11 @@
 """Turns what the pipeline yields into a Report."""
 
 from collections.abc import Sequence
-from dataclasses import fields
-from typing import Any
+from dataclasses import fields, replace
+from typing import Any, TypeVar
 
 from streamqa.pipeline.options import Options
-from streamqa.pipeline.results import STATUSES, Event, FrameResult, InputStatus, OutputStatus, RunStatus
+from streamqa.pipeline.results import STATUSES, Event, FrameResult, InputStatus, OutputStatus, RunStatus, SoundSummary
 from streamqa.report.comparison import compare_outputs, verdicts
 from streamqa.report.frames import Frame, FrameTable
 from streamqa.report.gates import Gate
@@ -15,7 +15,10 @@ from streamqa.report.moments import WorstMoments
 from streamqa.report.report import Report
 from streamqa.report.statistics import summarise
 from streamqa.report.uncertainty import uncertainty_warning
-from streamqa.viewer.score import VIEWER
+from streamqa.text.strict import finite
+from streamqa.viewer.score import VIEWER, ViewerScore
+
+_Measures = TypeVar("_Measures", SoundSummary, ViewerScore)
 
 
 class ReportBuilder:
@@ -93,16 +96,24 @@ class _OutputBuilder:
             counts=self._counts,
             coverage=status.coverage,
             summary={name: summary for name, summary in summaries.items() if summary},
-            sound=status.sound,
+            sound=status.sound and _measured(status.sound),
             events=sorted(self._events.values(), key=lambda event: (event.time, event.frame)),
-            viewer=status.viewer,
+            viewer=status.viewer and _measured(status.viewer),
             viewer_samples=status.viewer_samples,
             frames=self._frames,
             moments=self._moments.worst_first() if self._moments else [],
         )
 
 
+def _measured(record: _Measures) -> _Measures:
+    """NaN and infinity become None, which every format shows as not measured."""
+    values = {field.name: finite(getattr(record, field.name)) for field in fields(record)}
+    if None in (values.get("sync_range_ms") or ()):
+        values["sync_ms"] = values["sync_range_ms"] = None
+    return replace(record, **values)
+
+
 def _describe(status: InputStatus) -> dict[str, Any]:
     """A still has no rates, whatever FFmpeg assumes for it."""
-    described = {field.name: getattr(status, field.name) for field in fields(InputReport)}
+    described = {field.name: finite(getattr(status, field.name)) for field in fields(InputReport)}
     return described | {"rate": None, "bitrate": None} if status.frames == 1 else described

@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from streamqa.daemon.config.model import Storage
+from streamqa.text.strict import valid_text
 
 SCHEMA_VERSION = 1
 ORPHAN_SECONDS = 300  # a younger folder may belong to a writer that is still at work
@@ -241,7 +242,8 @@ def _version(database: sqlite3.Connection) -> int:
 
 
 def _row(incident: Incident) -> dict[str, Any]:
-    return vars(incident) | {"events": json.dumps(incident.events), "scores": json.dumps(incident.scores)}
+    nested = {"events": json.dumps(incident.events), "scores": json.dumps(incident.scores)}
+    return vars(incident) | nested | {"detail": valid_text(incident.detail)}
 
 
 def _stored(row: sqlite3.Row) -> StoredIncident:

@@ -45,6 +45,10 @@ class ChannelView:
         is_scored = self.snapshot.scores.get(output.name)
         return output.viewer if is_scored else ViewerScore(detail="no frame is being scored")
 
+    def as_down(self, problem: str) -> "ChannelView":
+        """With nothing that the channel's process has sent."""
+        return ChannelView(self.config, _blank(self.config, None), Counter(), problem)
+
 
 class ChannelRecord:
     def __init__(self, config: ChannelConfig, clock: Callable[[], float] = time.monotonic) -> None:

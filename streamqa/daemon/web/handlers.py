@@ -1,9 +1,10 @@
 """What an HTTP handler takes and gives."""
 
-import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+
+from streamqa.text.strict import strict_json
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ Handler = Callable[[Request], Response]
 
 
 def json_response(value: object, status: int = 200) -> Response:
-    return Response(json.dumps(value, allow_nan=False, separators=(",", ":")).encode(), "application/json", status)
+    return Response(strict_json(value, separators=(",", ":")).encode(), "application/json", status)
 
 
 def not_found() -> Response:

@@ -1,9 +1,12 @@
 """The whole daemon at one instant, and its form in `/api/channels`."""
 
+import logging
+import math
 import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, TypeVar
 from urllib.parse import urlencode
 
 from streamqa.daemon.config.model import Config
@@ -13,6 +16,7 @@ from streamqa.daemon.health.state import channel_state, output_state
 from streamqa.daemon.supervision.record import ChannelView
 from streamqa.pipeline.event_kinds import EVENT_KINDS
 from streamqa.pipeline.results import STATUSES, UNREFERENCED, InputStatus, OutputStatus
+from streamqa.text.strict import strict_json
 from streamqa.text.sync import sync_words
 from streamqa.version import __version__
 
@@ -20,6 +24,9 @@ Json = dict[str, Any]
 HistoryOf = Callable[[str, str], object]  # takes a channel and an output
 
 _INPUT_KEYS = ("source", "up", "problem", "width", "height", "codec", "rate", "black", "still", "loudness", "silent")
+_Description = TypeVar("_Description")
+
+log = logging.getLogger("streamqa.daemon")
 
 
 @dataclass(frozen=True)
@@ -38,8 +45,32 @@ class Overview:
             "shard": str(self.shard) if self.shard else None,
             "reload_ok": self.reload_ok,
             "storage": {"enabled": self.config.storage is not None, "problem": self.storage_problem},
-            "channels": [_channel_json(view, history_of) for view in self.channels],
+            "channels": [
+                describe(view, lambda it: _encodable(_channel_json(it, history_of))) for view in self.channels
+            ],
         }
+
+
+def describe(view: ChannelView, description_of: Callable[[ChannelView], _Description]) -> _Description:
+    """A channel that cannot be described is shown as down, so that it cannot fail a route for the other channels."""
+    try:
+        return description_of(view)
+    except Exception as error:
+        problem = f"its status cannot be read, because of an internal error ({type(error).__name__})"
+        _log_once(view.config.name, repr(error))
+        return description_of(view.as_down(problem))
+
+
+@lru_cache(256)
+def _log_once(channel: str, error: str) -> None:
+    """The routes are asked every second."""
+    log.error("could not describe channel %s: %s", channel, error)
+
+
+def _encodable(channel: Json) -> Json:
+    """Raises now, for this channel alone, what would otherwise be raised for the whole response."""
+    strict_json(channel)
+    return channel
 
 
 def _channel_json(view: ChannelView, history_of: HistoryOf | None) -> Json:
@@ -110,6 +141,6 @@ def _output_json(view: ChannelView, output: OutputStatus) -> Json:
 
 
 def _sound_json(output: OutputStatus) -> Json | None:
-    if output.sync is None:
+    if output.sync is None or not math.isfinite(output.sync):
         return None if output.input.silent is None else {"sync_ms": None, "words": "sync is not known yet"}
     return {"sync_ms": round(1000 * output.sync, 1) + 0.0, "words": sync_words(1000 * output.sync)}

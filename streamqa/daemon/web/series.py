@@ -1,5 +1,6 @@
 """Every Prometheus series, made afresh for each scrape so that none outlives what it measured."""
 
+import math
 import platform
 from collections.abc import Iterator
 from itertools import product
@@ -7,10 +8,11 @@ from itertools import product
 from streamqa.daemon.channel.aggregator import INPUT_COUNTERS
 from streamqa.daemon.health.state import STATE_NUMBERS, channel_state
 from streamqa.daemon.supervision.record import ChannelView
-from streamqa.daemon.web.overview import Overview
+from streamqa.daemon.web.overview import Overview, describe
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.event_kinds import EVENT_KINDS
 from streamqa.pipeline.results import STATUSES, UNREFERENCED, OutputStatus
+from streamqa.text.strict import valid_text
 from streamqa.version import __version__
 
 # By name, less `streamqa_`: the labels and the help. A name that ends in `_total` is a counter.
@@ -74,11 +76,19 @@ def current_series(overview: Overview) -> dict[str, dict[Key, float]]:
     for name, labels, value in _daemon_samples(overview):
         series[name]["", labels] = value
     for view in overview.channels:
-        channel = (view.config.name,)
-        for name, labels, value in _channel_samples(view):
-            series[name]["", channel + labels] = value
-        series[HISTOGRAM].update(_histograms(view))
+        for name, key, value in describe(view, _channel_series):
+            series[name][key] = value
     return {name: samples for name, samples in series.items() if samples}
+
+
+def _channel_series(view: ChannelView) -> list[tuple[str, Key, float]]:
+    """A value that is NaN or infinite was not measured, so its series is absent."""
+    channel = view.config.name
+    samples = [
+        (name, ("", (channel, *map(valid_text, labels))), value) for name, labels, value in _channel_samples(view)
+    ]
+    samples += [(HISTOGRAM, key, value) for key, value in _histograms(view)]
+    return [sample for sample in samples if math.isfinite(sample[2])]
 
 
 def _histograms(view: ChannelView) -> Iterator[tuple[Key, float]]:

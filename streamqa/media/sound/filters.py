@@ -1,5 +1,6 @@
 """Resampling and EBU R128 metering, by FFmpeg's filters."""
 
+import math
 import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from streamqa.media.graphs import untie_graphs
 
 _MOST_SAMPLES = 32_768  # in one frame; each filter keeps buffers for the largest that it has seen
 _OVERSAMPLED_RATE = 176_400  # ITU-R BS.1770 asks for four times 44.1 or 48 kHz, or their like
+_SILENCE_LUFS = -120.691  # what FFmpeg's meter shows when it has had only zeros
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,13 @@ class LoudnessMeter:
             if "lavfi.r128.M" in (shown := frame.metadata):
                 self._readings += 1
                 end = origin + ((frame.pts or 0) + frame.samples) / self.format.rate
-                short_term = float(shown["lavfi.r128.S"]) if self._readings >= 30 else None
-                readings.append(Reading(end, float(shown["lavfi.r128.M"]), short_term, self._peak))
+                short_term = _loudness(shown["lavfi.r128.S"]) if self._readings >= 30 else None
+                readings.append(Reading(end, _loudness(shown["lavfi.r128.M"]), short_term, self._peak))
         self._peak *= not readings
         return readings
+
+
+def _loudness(shown: str) -> float:
+    """The meter keeps a running sum of power. In digital silence, rounding can take it below zero, which gives NaN."""
+    lufs = float(shown)
+    return max(lufs, _SILENCE_LUFS) if math.isfinite(lufs) else _SILENCE_LUFS

@@ -22,10 +22,10 @@ from streamqa.report.model import (
     Rung,
     Verdict,
 )
+from streamqa.text.strict import finite, strict_json
 from streamqa.viewer.score import ViewerScore
 
 _Record = TypeVar("_Record")
-_encode = json.JSONEncoder(allow_nan=False).encode
 
 
 def to_dict(report: ReportData, frames: bool) -> dict[str, Any]:
@@ -52,15 +52,17 @@ def _plain(value: Any) -> Any:
         return {name: _plain(getattr(value, name)) for name in names if name not in ("moments", "viewer_samples")}
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, float):
+        return finite(value)
     return [_plain(item) for item in value] if isinstance(value, list) else value
 
 
 def _write(value: Any, stream: TextIO, indent: str) -> None:
     if not _is_nested(value):
-        stream.write(_encode(value.to_dict() if isinstance(value, Frame) else value))
+        stream.write(strict_json(value.to_dict() if isinstance(value, Frame) else value))
         return
     if isinstance(value, dict):
-        brackets, members = "{}", ((f"{_encode(key)}: ", item) for key, item in value.items())
+        brackets, members = "{}", ((f"{strict_json(key)}: ", item) for key, item in value.items())
     else:
         brackets, members = "[]", (("", item) for item in value)
     stream.write(brackets[0])

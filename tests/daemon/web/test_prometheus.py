@@ -1,8 +1,11 @@
 """From made-up results, through a channel's record, to the series and the log."""
 
+import json
 import logging
+import math
 import re
 import subprocess
+from collections import Counter
 from dataclasses import replace
 
 import pytest
@@ -10,11 +13,12 @@ from prometheus_client import generate_latest
 from prometheus_client.openmetrics.parser import text_string_to_metric_families
 
 from streamqa.daemon.channel.aggregator import Aggregator
+from streamqa.daemon.channel.messages import BaselineDifference
 from streamqa.daemon.config.model import Storage
 from streamqa.daemon.config.tls import Tls
 from streamqa.daemon.supervision.change_log import ChangeLog
 from streamqa.daemon.supervision.record import ChannelRecord
-from streamqa.daemon.web.handlers import Request
+from streamqa.daemon.web.handlers import Request, json_response
 from streamqa.daemon.web.overview import Overview
 from streamqa.daemon.web.prometheus import Exporter, SeriesCollector
 from streamqa.daemon.web.series import SERIES, current_series
@@ -215,3 +219,28 @@ def test_the_log_says_why_scores_went_away(chain, caplog):
     for stalled in (6, 7, 0):
         chain.report(stalled=stalled)
     assert caplog.messages == ["news: its analysis is stuck", "news: running again"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "state"),
+    [
+        ({"run": status(loudness=math.nan, rate=math.inf)}, "ok"),
+        ({"run": status(problem="\udcff"), "counts": Counter({("requests", "a", "\udcff"): 1})}, "ok"),
+        ({"comparisons": (BaselineDifference("b", "a", "fsim", 1, object(), 0.5, None),)}, "down"),
+    ],
+)
+def test_no_value_of_one_channel_fails_a_route_for_the_others(changes, state):
+    healthy, odd = Chain(), Chain()
+    odd.record.reconfigure(replace(odd.config.channels[0], name="odd"))
+    healthy.report(frame("a", 0))
+    odd.aggregator.add(frame("a", 0))
+    odd.aggregator.add(frame("b", 0))
+    snapshot = odd.aggregator.snapshot(changes.get("run", status()))
+    odd.record.take(replace(snapshot, **{key: value for key, value in changes.items() if key != "run"}))
+    overview = Overview(healthy.config, None, (odd.record.view(), healthy.record.view()), True, "")
+    answer = json.loads(json_response(overview.as_json(None)).body, parse_constant=pytest.fail)
+    assert [channel["state"] for channel in answer["channels"]] == [state, "ok"]
+    text = Exporter(lambda: overview).scrape(Request("/metrics")).body.decode()
+    assert 'streamqa_channel_up{channel="news"} 1.0' in text
+    assert f'streamqa_channel_up{{channel="odd"}} {float(state == "ok")}' in text
+    assert not re.search(r" -?(nan|inf)$", text, re.MULTILINE)

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from streamqa.media.sound.filters import Reading
+from streamqa.media.sound.filters import LoudnessMeter, Reading, SampleFormat
 from streamqa.pipeline.sound.record import LoudnessDetector
 from streamqa.sound.block import Instant
 from tests.pipeline.sound.measuring import measure, sound_events
 from tests.support.footage import encode
-from tests.support.sound import RATE, sine, with_sound
+from tests.support.sound import RATE, programme, sine, with_sound
 
 
 @pytest.fixture(scope="module")
@@ -65,3 +65,11 @@ def test_a_live_output_is_judged_over_ten_minutes():
         findings = detector.add(Instant(second, None), second + 1, [Reading(0, lufs, None, 0)] * 10)
         found += [(finding.active, second) for finding in findings]
     assert found == [(True, 599), (False, pytest.approx(1375, abs=15))]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_digital_silence_after_sound_is_a_finite_loudness(seed):
+    meter = LoudnessMeter(SampleFormat(48000, "stereo", ("FL", "FR")), true_peak=False)
+    readings = meter.run(np.pad(programme(2, seed), ((0, 0), (0, 6 * 48000))), 0.0)
+    assert np.isfinite([(each.momentary, each.short_term) for each in readings[30:]]).all()
+    assert readings[-1].momentary < -70 and readings[-1].short_term < -70

@@ -8,7 +8,10 @@ import numpy as np
 import pytest
 
 from streamqa import Report, StreamqaError
-from streamqa.pipeline.results import FrameResult
+from streamqa.pipeline.options import Options
+from streamqa.pipeline.results import FrameResult, InputStatus, OutputStatus, RunStatus, SoundSummary
+from streamqa.report.builder import ReportBuilder
+from streamqa.viewer.score import ViewerScore
 from tests.report.runs import event, frames, report_of
 
 
@@ -89,3 +92,18 @@ def test_a_frame_costs_a_few_numbers_from_scoring_to_writing():
 
     peak_bytes(10)
     assert (peak_bytes(6000) - peak_bytes(1000)) / 5000 < 100
+
+
+def test_values_that_are_not_finite_or_not_text_do_not_prevent_a_report(tmp_path):
+    builder = ReportBuilder(["out"], Options(metrics=("fsim",)))
+    for frame in frames("out", [0.9, 0.8]):
+        builder.add(frame)
+    timeline = {"time": [0.5], "sync_ms": [math.inf], "loudness": [math.nan], "reference_loudness": [-23.0]}
+    sound = SoundSummary(1.0, [1.0, math.inf], math.nan, -math.inf, timeline=timeline)
+    source = InputStatus("\udcff.mp4", 640, 360, rate=math.nan)
+    output = OutputStatus("out", source, warnings=("\udcff",), sound=sound, viewer=ViewerScore(math.nan))
+    report = builder.report(RunStatus(source, (output,)))
+    for write in (report.write_html, report.write_csv, report.write_json):
+        write(tmp_path / "report")
+    stored = Report.load(tmp_path / "report").outputs[0]
+    assert (stored.rate, stored.sound.loudness, stored.sound.timeline["loudness"]) == (None, None, [None])

@@ -16,6 +16,7 @@ from streamqa.report.formats.html.ladder_chart import ladder_chart
 from streamqa.report.formats.html.timeline import event_spans, timeline_data, to_axis
 from streamqa.report.model import ReportData
 from streamqa.report.sound_wording import sound_rows
+from streamqa.text.strict import finite
 from streamqa.text.times import format_time
 
 _MOST_EVENT_ROWS = 300
@@ -34,7 +35,7 @@ def write_html(report: ReportData, stream: TextIO) -> None:
         asset=asset, headlines=headlines, wording=wording, METRICS=METRICS, HEAT_COLOURS=HEAT_COLOURS
     )
     environment.globals.update(sound_rows=sound_rows)
-    timeline = timeline_data(report)
+    timeline = finite(timeline_data(report))
     page = environment.get_template("report.html").generate(
         report=report,
         headline=headlines.run_headline(report),
