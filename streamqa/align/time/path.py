@@ -228,7 +228,7 @@ class Path:
         due = self._likeliest(leader, timing)
         for item in evidence.showing:
             is_held = item == leader.shown and leader.kind in (Kind.SHOW, Kind.HOLD)
-            if (cost := evidence.of(leader, item)) < to_beat and not is_held:
+            if (cost := evidence.of(leader, item)) < to_beat and not is_held and self._reference.holds(item):
                 penalty = self._jump_penalty(leader, item, due.item, timing)
                 yield self._next(leader, Kind.SHOW, item, exactly(self._reference, item, timing), cost, penalty)
         for kind in (Kind.HOLD, Kind.BLACK, Kind.FOREIGN):
