@@ -61,7 +61,14 @@ class FrameResult:
     delay: float | None = None  # live only: its arrival minus its reference frame's, smoothed
     pair: Pair | None = None  # on scored frames, and on the other statuses where a reference picture was due
     certain: bool = True  # false where another reference frame, with a clearly different score, fits about as well
-    doubted: tuple[int, ...] = ()  # files only: earlier frames that prove uncertain now, counted back from this one
+    confidence: float = 1.0  # the probability that the pairing is right, or that the true frame looks the same
+    blank: bool = False  # scored frames only: both pictures are flat and look the same
+    has_alternative: bool = False  # it is uncertain, and another plausible pairing would fit it well
+
+    @property
+    def left_out(self) -> bool:
+        """Whether a low score here says nothing about the output. The score still counts in the mean."""
+        return self.blank or self.has_alternative
 
 
 @dataclass(frozen=True)

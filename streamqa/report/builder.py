@@ -13,7 +13,7 @@ from streamqa.report.ladders import bd_rates, ladder_curves
 from streamqa.report.model import EventReport, InputReport, OutputReport
 from streamqa.report.moments import WorstMoments
 from streamqa.report.report import Report
-from streamqa.report.statistics import summarise
+from streamqa.report.statistics import summarise_frames
 from streamqa.report.uncertainty import uncertainty_warning
 from streamqa.text.strict import finite
 from streamqa.viewer.score import VIEWER, ViewerScore
@@ -65,8 +65,8 @@ class _OutputBuilder:
 
     def add_frame(self, result: FrameResult) -> None:
         place = result.frame, result.time, result.ref_frame, result.ref_time
-        self._frames.append(Frame(*place, result.status, result.scores, result.coded_bytes, result.certain))
-        self._frames.mark_uncertain(result.frame - back for back in result.doubted)
+        trust = result.certain, result.confidence, result.blank, result.has_alternative
+        self._frames.append(Frame(*place, result.status, result.scores, result.coded_bytes, *trust))
         self._counts[result.status] += 1
         self._counts["dropped"] += result.dropped
         self._skipped += result.skipped
@@ -81,7 +81,7 @@ class _OutputBuilder:
         )
 
     def report(self, status: OutputStatus) -> OutputReport:
-        summaries = {name: summarise(self._frames.scores(name)) for name in self._metrics}
+        summaries = {name: summarise_frames(self._frames, name) for name in self._metrics}
         warnings = [*filter(None, [uncertainty_warning(self._frames)]), *status.warnings]
         if self._skipped:
             warnings.append(
@@ -94,6 +94,7 @@ class _OutputBuilder:
             adjustments=list(status.adjustments),
             warnings=warnings,
             counts=self._counts,
+            left_out=int(self._frames.left_out.sum()),
             coverage=status.coverage,
             summary={name: summary for name, summary in summaries.items() if summary},
             sound=status.sound and _measured(status.sound),

@@ -56,6 +56,7 @@ class OutputReport(InputReport):
     adjustments: list[str]
     warnings: list[str]
     counts: dict[str, int]
+    left_out: int = 0  # scored frames that the worst-end statistics and the worst frames pass over
     coverage: float | None = None  # the share of the reference's duration that it shows; None for live inputs
     summary: dict[str, dict[str, float]]  # a metric that scored no frame is absent
     viewer: ViewerScore | None = None  # None where it was turned off

@@ -41,11 +41,16 @@ class WorstMoments:
         self._kept: list[_Candidate] = []  # in order of time
         self._best_since_last = math.inf
         self._typical = _RunningMedian()
+        self._has_counted_frame = False
 
     def add(self, result: FrameResult) -> None:
         badness = self._sign * result.scores.get(self._metric, math.nan)
         if result.pair is None or not math.isfinite(badness):
             return
+        if result.left_out and self._has_counted_frame:
+            return
+        if not (result.left_out or self._has_counted_frame):  # those so far were kept in case no other frame came
+            self._kept, self._typical, self._has_counted_frame = [], _RunningMedian(), True
         self._typical.add(badness)
         self._kept.append(_Candidate(badness, result.time, self._best_since_last, result))
         self._best_since_last = math.inf

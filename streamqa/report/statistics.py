@@ -2,8 +2,18 @@
 
 import numpy as np
 
+from streamqa.metrics.registry import METRICS
+from streamqa.report.frames import FrameTable
+
 _PERCENTILES = {"min": 0, "p1": 1, "p5": 5, "median": 50, "p95": 95, "p99": 99, "max": 100}
 STATS = ("mean", "harmonic", *_PERCENTILES)
+
+
+def summarise_frames(frames: FrameTable, metric: str) -> dict[str, float]:
+    """The statistics at the metric's worse end pass over the frames that are left out."""
+    summary, counted = summarise(frames.scores(metric)), summarise(frames.counted_scores(metric))
+    worst_end = ("min", "p1", "p5") if METRICS[metric].higher_is_better else ("p95", "p99", "max")
+    return summary and summary | {stat: counted[stat] for stat in worst_end}
 
 
 def summarise(scores: np.ndarray) -> dict[str, float]:

@@ -58,6 +58,12 @@ def frame_counts(output: OutputReport) -> str:
     return text if scored == output.counts["matched"] else f"{text}; {scored:,} scored"
 
 
+def left_out_frames(output: OutputReport) -> str:
+    """Empty where there are none."""
+    text = f"The worst scores leave out {count(output.left_out, 'frame')} with a blank picture or an uncertain pairing."
+    return text if output.left_out else ""
+
+
 def scored_frames(output: OutputReport) -> int:
     return max((int(np.isfinite(output.frames.scores(name)).sum()) for name in output.summary), default=0)
 
@@ -70,7 +76,7 @@ def tail_stats(metric: str) -> tuple[str, str]:
 def worst_frame(output: OutputReport, metric: str) -> tuple[int, float]:
     """Its number and time."""
     find = np.nanargmin if METRICS[metric].higher_is_better else np.nanargmax
-    frame = output.frames[int(find(output.frames.scores(metric)))]
+    frame = output.frames[int(find(output.frames.counted_scores(metric)))]
     return frame.frame, frame.time
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from streamqa.daemon.channel.comparison import LiveComparison
 from streamqa.daemon.channel.messages import ActiveEvent, Counts, Snapshot
 from streamqa.daemon.channel.verdicts import LiveVerdicts
-from streamqa.daemon.channel.windows import Window, summarise
+from streamqa.daemon.channel.windows import Window, score_row, summarise
 from streamqa.daemon.config.model import ChannelConfig
 from streamqa.daemon.health.assessor import Assessor
 from streamqa.daemon.health.blame import Blame
@@ -48,7 +48,7 @@ class Aggregator:
         self._assessor, self._blame = Assessor(channel, clock, unix_time), Blame()
         self._metrics = channel.options.metrics
         self._lock = threading.Lock()
-        self._windows = {output: Window(channel.window, len(self._metrics)) for output in channel.outputs}
+        self._windows = {output: Window(channel.window, len(self._metrics) + 1) for output in channel.outputs}
         self._comparison = LiveComparison(channel)
         self._verdicts = LiveVerdicts(channel)
         self._active: dict[int, ActiveEvent] = {}  # by serial
@@ -68,17 +68,14 @@ class Aggregator:
     def snapshot(self, status: RunStatus) -> Snapshot:
         with self._lock:
             now = self._clock()
-            scores = {name: summarise(self._metrics, window.columns(now)) for name, window in self._windows.items()}
+            scores = {name: summarise(self._metrics, window.rows(now)) for name, window in self._windows.items()}
             counts, self._counts = self._counts, Counter()
             fresh_rows, self._fresh_rows = self._fresh_rows, {}
             comparisons = tuple(self._comparison.current(now, {name for name in scores if scores[name]}))
             verdicts = self._verdicts.current(now, status)
             active_events = tuple(filter(_is_listed, self._active.values()))
         counts.update(self._count_inputs(status))
-        fresh_scores = {
-            name: summarise(self._metrics, [column[np.isfinite(column)] for column in np.array(rows).T])
-            for name, rows in fresh_rows.items()
-        }
+        fresh_scores = {name: summarise(self._metrics, np.array(rows).T) for name, rows in fresh_rows.items()}
         bitrates = self._measure_bitrates(now, status)
         thinning = now - self._last_skip < THINNING_MEMORY_SECONDS
         snapshot = Snapshot(
@@ -97,12 +94,12 @@ class Aggregator:
             self._last_skip = now
         if not frame.scores:
             return
-        row = [frame.scores.get(metric, math.nan) for metric in self._metrics]
+        row = score_row(self._metrics, frame)
         self._windows[output].add(now, row)
         self._fresh_rows.setdefault(output, []).append(row)
         if frame.ref_time is not None:
-            self._comparison.add(now, output, frame.ref_time, np.array(row))
-        for metric, score in zip(self._metrics, row, strict=True):
+            self._comparison.add(now, output, frame.ref_time, np.array(row[:-1]))
+        for metric, score in zip(self._metrics, row[:-1], strict=True):
             if math.isfinite(score):
                 self._counts["bucket", output, metric, bisect_left(METRICS[metric].buckets, score)] += 1
                 self._counts["score_sum", output, metric] += score  # type: ignore[assignment]

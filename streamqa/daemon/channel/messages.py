@@ -19,6 +19,13 @@ class Statistics:
     min: float
     p5: float
     frames: int
+    left_out: int = 0  # of those frames. `min` and `p5` pass over them, unless there is no other frame.
+    counted_mean: float | None = None  # of the frames that can raise an alert, where some are left out
+
+    @property
+    def alert_mean(self) -> float | None:
+        """None where every frame is blank."""
+        return self.counted_mean if self.left_out else self.mean
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,15 @@
 """Rolling windows of scores. The caller passes the time in, so tests can run them on a simulated clock."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from streamqa.daemon.channel.messages import Statistics
+from streamqa.pipeline.results import FrameResult
 
 _FIRST_ROWS = 64
+_COUNTED, _HAS_ALTERNATIVE, _BLANK = range(3)  # the last column of a row of scores
 
 
 class Window:
@@ -37,13 +40,34 @@ class Window:
         return int(self._table[0, : self._end].searchsorted(now - self._seconds, side="right"))
 
 
-def summarise(metrics: Sequence[str], columns: Sequence[np.ndarray]) -> dict[str, Statistics]:
-    """A metric that has no value in the window is left out."""
+def score_row(metrics: Sequence[str], frame: FrameResult) -> list[float]:
+    """A frame's scores, and then whether it is left out."""
+    kind = _BLANK if frame.blank else _HAS_ALTERNATIVE if frame.has_alternative else _COUNTED
+    return [*(frame.scores.get(metric, math.nan) for metric in metrics), kind]
+
+
+def summarise(metrics: Sequence[str], table: np.ndarray) -> dict[str, Statistics]:
+    """`table` holds a `score_row` for each frame, by column. A metric that has no value in it is absent."""
+    *columns, kinds = table
     return {
-        metric: Statistics(float(values.mean()), float(values.min()), _fifth_percentile(values), len(values))
+        metric: _statistics(values[scored], kinds[scored])
         for metric, values in zip(metrics, columns, strict=True)
-        if len(values)
+        if (scored := np.isfinite(values)).any()
     }
+
+
+def _statistics(values: np.ndarray, kinds: np.ndarray) -> Statistics:
+    counted = values[kinds == _COUNTED]
+    worst = counted if counted.size else values
+    alerting = counted if counted.size else values[kinds != _BLANK]
+    return Statistics(
+        float(values.mean()),
+        float(worst.min()),
+        _fifth_percentile(worst),
+        values.size,
+        values.size - counted.size,
+        float(alerting.mean()) if alerting.size else None,
+    )
 
 
 def _fifth_percentile(values: np.ndarray) -> float:

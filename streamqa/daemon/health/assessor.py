@@ -118,8 +118,9 @@ class Assessor:
         if not output.aligned and reference.up and not (reference.still or reference.black):
             yield Fault(name, "lock_lost", since)
         metric, limit = self._limit
-        if (scores := snapshot.scores.get(name, {}).get(metric)) and self._is_low(output, scores.mean, snapshot):
-            detail = f"{metric} {scores.mean:.{METRICS[metric].decimals}f}, where the limit is {limit:g}"
+        scores = snapshot.scores.get(name, {}).get(metric)
+        if scores and (mean := scores.alert_mean) is not None and self._is_low(output, mean, snapshot):
+            detail = f"{metric} {mean:.{METRICS[metric].decimals}f}, where the limit is {limit:g}"
             yield Fault(name, "low_quality", since, detail, metric)
         if snapshot.scores.get(name) and output.viewer and output.viewer.score is not None:
             even_if_usual = is_meant_for_tv(name, reference.height) and not self._has_own_limit

@@ -5,9 +5,10 @@ Times are `time.monotonic()` values, like the arrival of packets.
 
 from collections import Counter, deque
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from streamqa.daemon.incidents.store import Incident, new_key
-from streamqa.metrics.registry import METRICS
+from streamqa.metrics.registry import METRICS, Metric
 from streamqa.pipeline.event_kinds import EVENT_KINDS
 from streamqa.pipeline.results import REFERENCE, UNREFERENCED, Event, FrameResult
 
@@ -38,6 +39,15 @@ class Write:
     moment: Moment | None  # None where the evidence is stored already
 
 
+class _Score(NamedTuple):
+    value: float
+    left_out: bool
+
+    def is_worse(self, than: "_Score", metric: Metric) -> bool:
+        """A frame that is left out is the worst only if there is no other frame."""
+        return than.left_out if self.left_out != than.left_out else metric.is_worse(self.value, than.value)
+
+
 @dataclass
 class _EventGroup:
     start: float
@@ -51,7 +61,8 @@ class _EventGroup:
     id: str = field(default_factory=new_key)
     counts: Counter[str] = field(default_factory=Counter)
     active: set[int] = field(default_factory=set)
-    totals: dict[str, tuple[int, float, float]] = field(default_factory=dict)  # by metric: frames, sum, worst
+    totals: dict[str, tuple[int, float]] = field(default_factory=dict)  # by metric: frames and sum
+    worst_scores: dict[str, _Score] = field(default_factory=dict)
     last_counted_frame: int = -1
     written: Incident | None = None
     written_at: float = 0.0
@@ -63,7 +74,7 @@ class Merger:
         self._kept_seconds = MERGE_SECONDS + UPDATE_SECONDS + late_seconds
         self._channel, self._input, self._metric = channel, input, METRICS[first_metric]
         self._groups: list[_EventGroup] = []  # only the last takes new events
-        self._scores: deque[tuple[int, float, dict[str, float]]] = deque()
+        self._scores: deque[tuple[int, float, dict[str, float], bool]] = deque()
         # A frame holds its pictures in memory, so only the latest of each status and the worst recent one are kept.
         self._recent_frames: dict[str, FrameResult] = {}
         self._delay = 0.0
@@ -72,7 +83,7 @@ class Merger:
         arrival = frame.arrival or 0.0
         self._delay = self._delay if frame.delay is None else frame.delay
         if frame.scores:
-            self._scores.append((frame.frame, arrival, frame.scores))
+            self._scores.append((frame.frame, arrival, frame.scores, frame.left_out))
             while arrival - self._scores[0][1] > MERGE_SECONDS + UPDATE_SECONDS:
                 self._scores.popleft()
         if frame.pair is None:
@@ -149,16 +160,14 @@ class Merger:
         return Write(incident, moment)
 
     def _incident(self, group: _EventGroup, end: float, ongoing: bool) -> Incident:
-        for frame, arrival, scores in self._scores:
+        for frame, arrival, scores, left_out in self._scores:
             if frame > group.last_counted_frame and group.start - BEFORE_SECONDS <= arrival <= end + AFTER_SECONDS:
                 group.last_counted_frame = frame
-                for name, score in scores.items():
-                    frames, total, worst = group.totals.get(name, (0, 0.0, score))
-                    group.totals[name] = (
-                        frames + 1,
-                        total + score,
-                        score if METRICS[name].is_worse(score, worst) else worst,
-                    )
+                for name, value in scores.items():
+                    frames, total = group.totals.get(name, (0, 0.0))
+                    group.totals[name], score = (frames + 1, total + value), _Score(value, left_out)
+                    if score.is_worse(group.worst_scores.setdefault(name, score), METRICS[name]):
+                        group.worst_scores[name] = score
         return Incident(
             id=group.id,
             channel=self._channel,
@@ -170,8 +179,8 @@ class Merger:
             detail=group.worst.detail,
             events=dict(group.counts),
             scores={
-                name: {"mean": round(total / frames, 6), "worst": round(worst, 6)}
-                for name, (frames, total, worst) in group.totals.items()
+                name: {"mean": round(total / frames, 6), "worst": round(group.worst_scores[name].value, 6)}
+                for name, (frames, total) in group.totals.items()
             },
         )
 
@@ -193,7 +202,9 @@ class Merger:
 
     def _is_worse(self, frame: FrameResult, than: FrameResult) -> bool:
         own, other = frame.scores.get(self._metric.name), than.scores.get(self._metric.name)
-        return own is not None and (other is None or self._metric.is_worse(own, other))
+        if own is None or other is None:
+            return own is not None
+        return _Score(own, frame.left_out).is_worse(_Score(other, than.left_out), self._metric)
 
 
 def _can_join(group: _EventGroup, start: float) -> bool:

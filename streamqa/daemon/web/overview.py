@@ -24,6 +24,7 @@ Json = dict[str, Any]
 HistoryOf = Callable[[str, str], object]  # takes a channel and an output
 
 _INPUT_KEYS = ("source", "up", "problem", "width", "height", "codec", "rate", "black", "still", "loudness", "silent")
+_SCORE_KEYS = ("mean", "min", "p5", "frames", "left_out")
 _Description = TypeVar("_Description")
 
 log = logging.getLogger("streamqa.daemon")
@@ -125,7 +126,10 @@ def _output_json(view: ChannelView, output: OutputStatus) -> Json:
         "state": output_state(view, output),
         "aligned": output.aligned,
         "delay": output.delay if output.aligned else None,
-        "scores": {metric: asdict(scores) for metric, scores in view.snapshot.scores.get(name, {}).items()},
+        "scores": {
+            metric: {key: getattr(scores, key) for key in _SCORE_KEYS}
+            for metric, scores in view.snapshot.scores.get(name, {}).items()
+        },
         "viewer": asdict(viewer) if (viewer := view.viewer(output)) else None,
         "sound": _sound_json(output),
         "counts": {**counts, "skipped": totals["skipped", name]},

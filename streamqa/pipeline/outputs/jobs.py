@@ -9,6 +9,7 @@ from streamqa.align.events import UNREFERENCED, Place
 from streamqa.align.time.timeline import Pick
 from streamqa.media.filter_scorer import Excerpt
 from streamqa.metrics.scoring import score_pair
+from streamqa.pipeline.detectors.blank import is_blank
 from streamqa.pipeline.detectors.colour import judge_colour
 from streamqa.pipeline.detectors.coverage import Coverage
 from streamqa.pipeline.detectors.levels import INTERVAL_SECONDS, Levels, measure_levels
@@ -55,7 +56,7 @@ def work(job: Job, metrics: tuple[str, ...]) -> Done:
     measured = measure_levels(pair.reference.planes, pair.output.planes) if job.measures_levels else None
     colour = judge_colour(pair.reference.planes, pair.output.planes) if job.judges_colour else None
     done = Done(
-        replace(job.result, scores=scores, pair=pair),
+        replace(job.result, scores=scores, pair=pair, blank=job.scored and is_blank(pair.reference, pair.output)),
         job.place,
         job.scored,
         measured,
@@ -97,7 +98,8 @@ class Planner:
             arrival=place.arrival,
             delay=thinning.delay,
             certain=decision.certain,
-            doubted=decision.doubted,
+            confidence=decision.confidence,
+            has_alternative=decision.has_alternative,
         )
         comparable = scored and _has_comparable_colours(decision)
         measures_levels = comparable and self._levels_are_due(place.time)

@@ -93,4 +93,5 @@ class OrderedScorer:
             if done.colour is not None:
                 yield from self._colour.add(done.place, done.colour)
             if done.scored or done.result.status != "matched":
-                yield from self._dips.add(done.place, done.result.scores.get(self._metrics[0]))
+                score = None if done.result.left_out else done.result.scores.get(self._metrics[0])
+                yield from self._dips.add(done.place, score)

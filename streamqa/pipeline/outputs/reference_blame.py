@@ -27,7 +27,7 @@ class ReferenceBlame:
             if self._rest.add(decision.due.frame) > _STILL_SECONDS:
                 self._dips.forget_level()  # a still codes almost perfectly, and the programme after it is no dip
                 self._degraded.forget_level()
-            if not decision.output.frame.damaged:
+            if not (decision.output.frame.damaged or done.result.left_out):
                 is_low = self._dips.would_dip(score)
                 is_degraded = self._degraded.is_to_blame(place, pair, is_low)
                 is_damaged = self._unseen_damage.explains(place.time, is_low)

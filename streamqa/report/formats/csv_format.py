@@ -5,15 +5,20 @@ from typing import TextIO
 
 from streamqa.report.model import ReportData
 
+_FLAG_COLUMNS = ("certain", "blank", "has_alternative")
+
 
 def write_csv(report: ReportData, stream: TextIO) -> None:
     table = csv.writer(stream, lineterminator="\n")
-    table.writerow(["output", "frame", "time", "ref_frame", "ref_time", "status", "bytes", *report.metrics])
+    columns = ["output", "frame", "time", "ref_frame", "ref_time", "status", "bytes", *report.metrics]
+    table.writerow([*columns, "confidence", *_FLAG_COLUMNS])
     for output in report.outputs:
         name = text_cell(output.name)
         for frame in output.frames:
             place = [frame.frame, frame.time, frame.ref_frame, frame.ref_time]
-            table.writerow([name, *place, frame.status, frame.bytes, *map(frame.scores.get, report.metrics)])
+            scores = map(frame.scores.get, report.metrics)
+            flags = (int(getattr(frame, column)) for column in _FLAG_COLUMNS)
+            table.writerow([name, *place, frame.status, frame.bytes, *scores, frame.confidence, *flags])
 
 
 def text_cell(text: str) -> str:

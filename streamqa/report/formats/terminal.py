@@ -105,6 +105,8 @@ def _output(output: OutputReport, width: int, blocks: str, most_events: int) -> 
         yield Line(f"  \t{wording.frame_counts(output)}")
     if output.summary and blocks:
         yield from _scores(output, width, blocks)
+        if output.left_out:
+            yield Line(f"  \t{wording.left_out_frames(output)}", "faint")
     yield from (Line(f"  {label}\t{text}") for label, text in sound_rows(output.sound))
     yield from (Line(f"  adjusted\t{text}") for text in output.adjustments)
     yield Line(f"  source\t{output.source} ({wording.input_format(output)})", "faint")
@@ -141,7 +143,7 @@ def _scores(output: OutputReport, width: int, blocks: str) -> Iterator[Line]:
         return
     yield Line(f"{header}  {'over time' if width - len(header) >= 11 else ''}", "faint")
     for line, metric in zip(lines, output.summary, strict=True):
-        yield Line(f"{line}  {sparkline(output.frames.scores(metric), metric, length, blocks)}")
+        yield Line(f"{line}  {sparkline(output.frames.counted_scores(metric), metric, length, blocks)}")
 
 
 def sparkline(scores: np.ndarray, metric: str, length: int, blocks: str = _BLOCKS) -> str:

@@ -120,3 +120,18 @@ def test_bitrate_is_recent_and_goes_with_the_input():
         snapshot = aggregator.snapshot(status(bytes=10**6 * min(second, 50) + 1000 * second))
     assert snapshot.bitrates["a"] == 8000
     assert aggregator.snapshot(status(up=False)).bitrates == {}
+
+
+@pytest.mark.parametrize("pictures", [0, 5])
+def test_blank_frames_count_in_the_mean_and_raise_no_alert(pictures):
+    clock = Clock()
+    aggregator = Aggregator(two_outputs(dip_threshold=0.95).channels[0], clock, clock)
+    for number in range(60):
+        clock.now += 1
+        aggregator.add(replace(frame("a", number, fsim=0.5), blank=True))
+        for _ in range(pictures):
+            aggregator.add(frame("a", number, fsim=0.98))
+        snapshot = aggregator.snapshot(status())
+        assert "low_quality" not in [fault.kind for fault in snapshot.faults]
+    scores = snapshot.scores["a"]["fsim"]
+    assert (scores.mean, scores.min) == pytest.approx((0.9, 0.98) if pictures else (0.5, 0.5))

@@ -74,10 +74,11 @@ def test_another_file_is_refused(tmp_path, text, cause):
 def test_csv_has_a_row_for_each_frame_and_no_formula(report, tmp_path):
     report.write_csv(tmp_path / "r.csv")
     header, *rows = csv.reader((tmp_path / "r.csv").read_text("utf-8").splitlines())
-    assert header == ["output", "frame", "time", "ref_frame", "ref_time", "status", "bytes", "fsim"]
+    assert header[:8] == ["output", "frame", "time", "ref_frame", "ref_time", "status", "bytes", "fsim"]
+    assert header[8:] == ["confidence", "certain", "blank", "has_alternative"]
     assert rows[3:] == [
-        ["'=é", "3", "0.12", "3", "0.12", "matched", "5000", "0.7"],
-        ["'=é", "4", "0.16", "", "", "foreign", "0", ""],
+        ["'=é", "3", "0.12", "3", "0.12", "matched", "5000", "0.7", "1.0", "1", "0", "0"],
+        ["'=é", "4", "0.16", "", "", "foreign", "0", "", "1.0", "1", "0", "0"],
     ]
 
 

@@ -63,7 +63,7 @@ def _score_chart(report: ReportData, name: str, slots: list[np.ndarray], breaks:
     metric = METRICS[name]
     lines = []
     for output, own_slots, own_breaks in zip(report.outputs, slots, breaks, strict=True):
-        worst = worst_per_slot(own_slots, output.frames.scores(name), own_breaks.size, metric.higher_is_better)
+        worst = worst_per_slot(own_slots, output.frames.counted_scores(name), own_breaks.size, metric.higher_is_better)
         lines.append(_pack(np.where(own_breaks & np.isnan(worst), np.inf, worst)))
     title = (
         name + (f" ({metric.unit})" if metric.unit else "") + ("" if metric.higher_is_better else " (lower is better)")

@@ -1,0 +1,44 @@
+"""Finds pairs in which both pictures are flat and look the same, such as black. FSIM is unstable on those."""
+
+import numpy as np
+
+from streamqa.kernels.thumbnails import field_means
+from streamqa.metrics.colour import to_yiq
+from streamqa.metrics.features import Features
+from streamqa.metrics.planes import Planes
+
+_SAMPLED_ROWS = 24
+_GRID_SHAPE = (36, 64)
+# All in levels of 255.
+_FLAT_DEVIATION_LEVELS = 2.0  # between pixels, so that a noisy picture is not flat
+_FLAT_RANGE_LEVELS = 12.0  # between cells, so that a picture with a small caption is not flat
+_ALIKE_MEAN_LEVELS, _ALIKE_CELL_LEVELS = 2.5, 8.0  # the difference in the average cell, and in the worst
+
+
+def is_blank(reference: Features, output: Features) -> bool:
+    # The rows rule out nearly every picture, so the whole of one is seldom read.
+    if any(side.get(luma_rows).std() > _FLAT_DEVIATION_LEVELS for side in (reference, output)):
+        return False
+    cells = _cell_colours(reference.planes), _cell_colours(output.planes)
+    if any(np.ptp(side, axis=1).max() > _FLAT_RANGE_LEVELS for side in cells):
+        return False
+    difference = np.abs(cells[0] - cells[1])
+    return bool(difference.mean(axis=1).max() <= _ALIKE_MEAN_LEVELS and difference.max() <= _ALIKE_CELL_LEVELS)
+
+
+def luma_rows(picture: Features) -> np.ndarray:
+    """Evenly spaced rows of luma, or of green, from 0 for black to 255 for white."""
+    planes = picture.planes
+    plane = planes.planes[planes.model == "rgb"]
+    step = max(len(plane) // _SAMPLED_ROWS, 1)
+    rows = plane[step // 2 :: step].astype(np.float32)
+    if planes.full_range:
+        return rows * np.float32(255 / (2**planes.bits - 1))
+    return (rows / np.float32(2 ** (planes.bits - 8)) - 16) * np.float32(255 / 219)
+
+
+def _cell_colours(picture: Planes) -> np.ndarray:
+    """Y, I and Q, by cell."""
+    means = [field_means(plane, _GRID_SHAPE).mean(axis=0).ravel() for plane in picture.planes]
+    matrix = np.asarray(to_yiq(picture))
+    return matrix[:, : len(means)] @ means + matrix[:, -1:]
