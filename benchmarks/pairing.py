@@ -1,85 +1,112 @@
-"""How often frames are paired with their true source, through chains composed at random.
+"""How often frames are paired with their true source, and faults are found, in the cases of benchmarks.corpus.
 
-    python -m benchmarks.pairing [--files N] [--seed N] [--tuning] [--folder DIR] [--only NUMBER...]
+    python -m benchmarks.pairing FOLDER... [--watch] [--jobs N] [--only NAME... [--verbose]] [--table-only]
 
-With --folder the files are kept, so that another run, or another release, is graded on the same ones.
+Every complete case under the folders is graded. Its stored fingerprints are replayed through the aligner, or with
+--watch its videos go through `streamqa.watch`, which may be that of another release.
 """
 
 import argparse
-import random
-import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from fnmatch import fnmatch
+from functools import partial
 from pathlib import Path
+from statistics import fmean
 
-from benchmarks.chains.clips import Footage, clips
-from benchmarks.chains.compose import make
-from benchmarks.chains.grading import Grade, grade
+from benchmarks.chains.grading import DOUBTFUL, METRICS, Grade, grade, watched
 
-_STARVED_EVERY = 11  # files; a prime, so that every clip gets some
-
-
-def trials(footage: list[Footage], folder: Path, numbers: Iterable[int], seed: int) -> Iterator[tuple[int, Grade]]:
-    for number in numbers:
-        own, chance = footage[number % len(footage)], random.Random(f"{seed} {number}")
-        place = folder / f"{seed}-{own.clip.name}-{number}".replace(" ", "-")
-        if not (place / "truth.json").exists():
-            family = own.clip.name.split(",")[0]
-            other = chance.choice([other for other in footage if not other.clip.name.startswith(family)])
-            make(own, other, chance, place, starved=number % _STARVED_EVERY == _STARVED_EVERY - 1)
-        yield number, grade(place, own)
+_MANY_WRONG = 0.02  # as a share of a file's frames
 
 
-def table(grades: list[Grade], moving_clips: set[str]) -> str:
-    def share(part: int, whole: int) -> str:
-        return f"{part / max(whole, 1):.2%} ({part:,} of {whole:,})"
+def _share(grades: list[Grade], part: Callable[[Grade], int], whole: Callable[[Grade], int] = lambda _: 1) -> str:
+    """Empty where there is nothing to measure."""
+    some, total = sum(map(part, grades)), sum(map(whole, grades))
+    return f"{some / total:.3%} ({some:,} of {total:,})" if total else ""
 
-    chains, starved = ([one for one in grades if one.truth.starved == wanted] for wanted in (False, True))
-    moving = [one for one in chains if one.truth.clip in moving_clips]
-    frames, events = sum(one.frames for one in chains), sum(len(one.truth.events) for one in chains)
-    rows = {
-        "Frames paired wrongly and marked certain": share(sum(len(one.wrong) for one in chains), frames),
-        "Files with over 2% of such frames": share(
-            sum(len(one.wrong) > 0.02 * one.frames for one in chains), len(chains)
+
+def _hourly(grades: list[Grade], events: Callable[[Grade], list]) -> str:
+    count, hours = sum(len(events(one)) for one in grades), sum(one.truth.seconds for one in grades) / 3600
+    return f"{count / hours:.1f} an hour ({count} in {hours:.2f} hours)" if hours else ""
+
+
+def _calibration(grades: list[Grade]) -> str:
+    if not (doubtful := [frame for one in grades for frame in one.doubtful]):
+        return ""
+    confidence, right = map(fmean, zip(*doubtful, strict=True))
+    return f"mean {confidence:.3f}, right {right:.3f} ({len(doubtful):,} frames)"
+
+
+def _has_false_event(one: Grade) -> bool:
+    return bool(one.false_events or one.invented_geometry)
+
+
+def table(grades: list[Grade]) -> str:
+    clean = [one for one in grades if one.truth.is_clean_programme and not one.failure]
+    rows = {}
+    for metric in METRICS:
+        scored = [one for one in clean if metric in one.false_by_metric]
+        rows[f"False events in clean programmes, with {metric}"] = _hourly(
+            scored, lambda one, metric=metric: one.false_by_metric[metric]
+        )
+    rows["False events in clean programmes, without dips"] = _hourly(clean, lambda one: one.false_events)
+    rows["False warnings (overlay, combing, variable rate) in them"] = _hourly(clean, lambda one: one.false_warnings)
+    materials = {"programme": "programmes", "chain": "short chains", "recording": "RTP recordings"}
+    measures = {
+        "Frames wrong and certain": partial(_share, part=lambda one: len(one.wrong), whole=lambda one: one.frames),
+        "Visible faults found as exactly one event, start and length within a frame": partial(
+            _share, part=lambda one: one.visible_faults - len(one.missed_events), whole=lambda one: one.visible_faults
         ),
-        "Frames not paired with their very source, look-alikes and uncertain ones included": share(
-            sum(len(one.inexact) for one in chains), frames
+        "Files with a false event or invented geometry": partial(_share, part=_has_false_event),
+        "Frames marked uncertain, on moving content": partial(
+            _share, part=lambda one: one.uncertain_moving, whole=lambda one: one.moving
         ),
-        "Frames marked uncertain, on moving content": share(
-            sum(one.uncertain for one in moving), sum(one.frames for one in moving)
+        f"Frames with a confidence from {DOUBTFUL[0]} to {DOUBTFUL[1]}": _calibration,
+        f"Files with over {_MANY_WRONG:.0%} of frames wrong and certain": partial(
+            _share, part=lambda one: len(one.wrong) > _MANY_WRONG * one.frames, whole=lambda one: one.frames > 0
         ),
-        "Files with a false event or invented geometry": share(
-            sum(bool(one.false_events or one.invented_geometry) for one in chains), len(chains)
-        ),
-        "True events found, start and length within a frame": share(
-            events - sum(len(one.missed_events) for one in chains), events
-        ),
-        "Clean encodes at CRF 34 to 46 paired frame i with i, with no event": share(
-            sum(not (one.inexact or one.faults) for one in starved), len(starved)
-        ),
-        "Files refused": share(sum(one.failure == "refused" for one in grades), len(grades)),
-        "Crashes": share(sum(one.failure.startswith("crashed") for one in grades), len(grades)),
     }
-    return "\n".join(["| What | Measured |", "|---|---|", *(f"| {name} | {value} |" for name, value in rows.items())])
+    for title, measure in measures.items():
+        for material, name in materials.items():
+            chosen = [one for one in grades if one.truth.material == material and not one.truth.starved]
+            rows[f"{title}: {name}"] = measure(chosen)
+    rows |= {
+        "Clean encodes at CRF 34 to 46 paired frame i with i, with no event": _share(
+            [one for one in grades if one.truth.starved], lambda one: not (one.inexact or one.faults)
+        ),
+        "Files refused": _share(grades, lambda one: one.failure == "refused"),
+        "Crashes": _share(grades, lambda one: one.failure.startswith("crashed")),
+    }
+    lines = (f"| {name} | {value} |" for name, value in rows.items() if value)
+    return "\n".join(["| What | Measured |", "|---|---|", *lines])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--files", type=int, default=550)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--tuning", action="store_true", help="use the clips that the constants were chosen on")
-    parser.add_argument("--folder", type=Path)
-    parser.add_argument("--only", type=int, nargs="+", help="the numbers of some files")
+    parser.add_argument("folders", type=Path, nargs="+")
+    parser.add_argument("--watch", action="store_true")
+    parser.add_argument("--jobs", type=int, default=1, help="processes")
+    parser.add_argument("--only", nargs="+", default=["*"], help="names of cases, their ends (such as 45), or patterns")
+    parser.add_argument("--verbose", "-v", action="store_true", help="list every frame that is inexact or in doubt")
+    parser.add_argument("--table-only", action="store_true", help="name no failing case, as befits the test part")
     options = parser.parse_args()
+    cases = sorted(path.parent for folder in options.folders for path in folder.rglob("truth.json"))
+    cases = [case for case in cases if any(fnmatch(f"-{case.name}", f"*-{name}") for name in options.only)]
+    run = watched
+    if not options.watch:
+        from benchmarks.chains import replay  # another release may lack the modules that it imports
+
+        run, cases = replay.replayed, list(filter(replay.is_stored, cases))
+    if not cases:
+        parser.error("there is no such case")
     grades = []
-    with tempfile.TemporaryDirectory() as scratch:
-        (folder := options.folder or Path(scratch)).mkdir(parents=True, exist_ok=True)
-        footage = [Footage(clip, folder) for clip in clips() if clip.held_out != options.tuning]
-        for number, one in trials(footage, folder, options.only or range(options.files), options.seed):
+    with ProcessPoolExecutor(options.jobs) as pool:
+        for one in (pool.map if options.jobs > 1 else map)(partial(grade, run=run, verbose=options.verbose), cases):
             grades.append(one)
-            if one.faults:
-                print(f"{number} {one.truth.clip} {one.truth.steps} {one.truth.recipe}\n    {one.faults}", flush=True)
-        used = {one.truth.clip for one in grades}
-        print(f"\n{table(grades, {own.clip.name for own in footage if own.clip.name in used and own.is_moving})}")
+            if (one.faults or options.verbose) and not options.table_only:
+                heading = f"{one.name}: {one.faults or 'passes'} <- {one.truth.steps} {one.truth.recipe}"
+                print(heading, *one.details, sep="\n    ", flush=True)
+    print(f"\n{table(grades)}")
 
 
 if __name__ == "__main__":

@@ -8,11 +8,10 @@ from pathlib import Path
 import av
 import numpy as np
 
+from benchmarks.chains.looks import Looks, halved, save_arrays
 from tests.support.footage import BIKES, BUNNY, CARPHONE, encode
 
-# Mean squared luma differences, after halving the size to calm noise.
-_MOVING = 4.0
-_LOOKS_THE_SAME = 1.0
+DATA = Path(os.environ.get("STREAMQA_TEST_DATA", ""))
 
 
 @dataclass(frozen=True)
@@ -23,9 +22,14 @@ class Clip:
     held_out: bool = False  # no constant of the aligner was chosen with it
     most_frames: int = 150
 
+    @property
+    def family(self) -> str:
+        return self.name.split(",")[0]
+
 
 def clips() -> list[Clip]:
-    data = Path(os.environ.get("STREAMQA_TEST_DATA", "")) / "clips"
+    """The seeds of the short chains depend on this list and its order."""
+    data = DATA / "clips"
     dark, noisy = "lutyuv=y=16+(val-16)/5", "noise=alls=14:allf=t"
     known = [
         Clip("bikes", BIKES, "scale=480:204"),
@@ -47,6 +51,13 @@ def clips() -> list[Clip]:
         Clip("rally", data / "rally_720p.ts", "trim=start_frame=100,scale=384:216", True),
         Clip("road trip", data / "roadtrip-vp92-10bit.webm", "scale=424:240", True),
     ]
+    return [clip for clip in known if clip.path.exists()]
+
+
+def unseen_clips() -> list[Clip]:
+    """More held-out footage for programmes. It shares no film with the tuning clips."""
+    files = {"cup": "hdr-pq-cup.mp4", "HDR bike": "hdr10plus-bike.mp4"}
+    known = [Clip(name, DATA / "clips" / file, "scale=384:216", True) for name, file in files.items()]
     return [clip for clip in known if clip.path.exists()]
 
 
@@ -74,24 +85,7 @@ class Footage:
         return self.frames[0].shape[1], self.frames[0].shape[0] * 2 // 3
 
     @cached_property
-    def _halved(self) -> list[np.ndarray]:
-        width, height = self.size
-        return [
-            frame[:height].reshape(height // 2, 2, width // 2, 2).mean(axis=(1, 3), dtype=np.float32)
-            for frame in self.frames
-        ]
-
-    def _difference(self, first: int, second: int) -> float:
-        return float(np.mean((self._halved[first] - self._halved[second]) ** 2))
-
-    def look_the_same(self, first: int, second: int) -> bool:
-        return self._difference(first, second) < _LOOKS_THE_SAME
-
-    @cached_property
-    def moves(self) -> list[bool]:
-        """Whether each frame visibly differs from the next."""
-        return [*(self._difference(frame, frame + 1) > _MOVING for frame in range(len(self.frames) - 1)), False]
-
-    @property
-    def is_moving(self) -> bool:
-        return sum(self.moves) > 0.4 * len(self.moves)
+    def looks(self) -> Looks:
+        if not (path := self._path.with_suffix(".npy")).exists():
+            save_arrays(path, map(halved, self.frames))
+        return Looks(path)

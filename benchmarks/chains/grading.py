@@ -1,95 +1,191 @@
-"""Holds a report against the truth. It uses only the public API, so it can grade any release."""
+"""Holds an outcome against the truth. It uses only the public API, so it can grade any release."""
 
 import inspect
-from dataclasses import dataclass, field
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import streamqa
-from benchmarks.chains.clips import Footage
-from benchmarks.chains.compose import Truth
+from benchmarks.chains.looks import BLACK, Looks
 from benchmarks.chains.pictures import GEOMETRY_STEPS
-from benchmarks.chains.timing import BLACK
+from benchmarks.chains.truth import SIDES, TIMING_KINDS, Fault, Truth, video
 
-_GRADED_KINDS = ("drop", "repeat", "freeze", "black", "foreign", "judder", "colour")
+METRICS = ("psnr", "fsim")  # a clean programme is watched once with each, since only the first metric gives dips
+DOUBTFUL = (0.5, 0.99)  # the confidences whose calibration is measured
+_GRADED_KINDS = (*TIMING_KINDS, "judder", "colour")
 _GEOMETRY_WORDS = ("cropped", "shifted", "stretched")
-_CHEAPLY = {"metrics": "psnr", "every": 5, "workers": 1}
-if "display" in inspect.signature(streamqa.watch).parameters:
-    _CHEAPLY["display"] = "none"
+_WARNING_WORDS = ("overlay", "combed", "variable frame rate")
+_NEAR_SECONDS = 0.3  # an event this close to a fault is taken to be about it
+_JITTER_SLACK_SECONDS = 0.008
+_CHEAPLY = {"workers": 1} | ({"display": "none"} if "display" in inspect.signature(streamqa.watch).parameters else {})
+
+Event = tuple[str, float, float]  # kind, start and duration in seconds
+
+
+class Pair(NamedTuple):
+    frame: int
+    ref_frame: int | None
+    status: str
+    certain: bool
+    confidence: float | None  # None where the release does not report it
+    reference_in_fields: bool  # whether the numbers count fields
+    output_in_fields: bool
+
+
+@dataclass
+class Outcome:
+    """What was said of a case, by `watch` or by the aligner alone."""
+
+    pairs: list[Pair] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    events_by_metric: dict[str, list[Event]] = field(default_factory=dict)  # of a clean programme, through `watch`
+    warnings: list[str] = field(default_factory=list)
+    geometry: list[str] = field(default_factory=list)
+    failure: str = ""  # a refusal or a crash
 
 
 @dataclass
 class Grade:
+    name: str
     truth: Truth
     frames: int = 0
-    inexact: list[int] = field(default_factory=list)  # paired with another frame than their source
+    inexact: int = 0  # paired with another frame than their source
     wrong: list[int] = field(default_factory=list)  # those of them marked certain, where the two frames look different
     uncertain: int = 0
+    moving: int = 0
+    uncertain_moving: int = 0
+    doubtful: list[tuple[float, bool]] = field(default_factory=list)  # confidence, and whether the pair looks right
     missed_events: list[tuple] = field(default_factory=list)
-    false_events: list[tuple] = field(default_factory=list)  # that no true event is near
+    false_events: list[Event] = field(default_factory=list)
+    false_by_metric: dict[str, list[Event]] = field(default_factory=dict)
+    false_warnings: list[str] = field(default_factory=list)
     invented_geometry: list[str] = field(default_factory=list)
-    failure: str = ""  # a refusal or a crash
+    failure: str = ""
+    details: list[str] = field(default_factory=list)  # a line for each frame that is inexact or in doubt
+
+    @property
+    def visible_faults(self) -> int:
+        return sum(fault.visible for fault in self.truth.events)
 
     @property
     def faults(self) -> str:
-        found = {
-            name: getattr(self, name) for name in ("failure", "missed_events", "false_events", "invented_geometry")
-        }
+        names = "failure", "missed_events", "false_events", "false_warnings", "invented_geometry"
+        found = {name: getattr(self, name) for name in names}
+        found |= {f"false with {metric}": events for metric, events in self.false_by_metric.items()}
         found["wrong"] = self.wrong and f"{len(self.wrong)} from {self.wrong[0]} to {self.wrong[-1]}"
         return "; ".join(f"{name.replace('_', ' ')} {value}" for name, value in found.items() if value)
 
 
-def grade(folder: Path, footage: Footage) -> Grade:
-    result = Grade(truth := Truth.load(folder))
+def watched(case: Path, truth: Truth) -> Outcome:
+    metrics, every = (METRICS, 1) if truth.is_clean_programme else (METRICS[:1], 5)
+    videos = [video(case, side) for side in SIDES]
+    outputs = [streamqa.watch(*videos, metrics=metric, every=every, **_CHEAPLY).outputs[0] for metric in metrics]
+    events = [[(event.kind, event.time, event.duration) for event in output.events] for output in outputs]
+    output = outputs[0]
+    in_fields = [any(note.startswith(side) and "count fields" in note for note in output.adjustments) for side in SIDES]
+    pairs = [
+        Pair(
+            it.frame, it.ref_frame, it.status, getattr(it, "certain", True), getattr(it, "confidence", None), *in_fields
+        )
+        for it in output.frames
+    ]
+    by_metric = dict(zip(metrics, events, strict=True)) if truth.is_clean_programme else {}
+    geometry = [note for note in output.adjustments + output.warnings if any(word in note for word in _GEOMETRY_WORDS)]
+    return Outcome(pairs, events[0], by_metric, output.warnings, geometry)
+
+
+def grade(case: Path, run: Callable[[Path, Truth], Outcome], verbose: bool = False) -> Grade:
+    truth = Truth.load(case)
     try:
-        report = streamqa.watch(folder / "reference.mkv", folder / "output.mkv", **_CHEAPLY)
+        outcome = run(case, truth)
+    except streamqa.StreamqaError:
+        outcome = Outcome(failure="refused")
     except Exception as error:
-        result.frames, result.missed_events = len(truth.output), truth.events
-        result.failure = "refused" if isinstance(error, streamqa.StreamqaError) else f"crashed with {error!r}"
-        return result
-    output = report.outputs[0]
-    _grade_frames(result, output, footage)
-    _grade_events(result, [(one.kind, one.time, one.duration) for one in output.events if one.kind in _GRADED_KINDS])
+        outcome = Outcome(failure=f"crashed with {traceback.format_exc() if verbose else repr(error)}")
+    result = Grade(case.name, replace(truth, reference=[], output=[]), failure=outcome.failure)
+    if (looks := case / "looks.npy").exists():
+        _grade_frames(result, truth, outcome.pairs, Looks(looks), verbose)
+    _grade_events(result, [_rounded(event) for event in outcome.events if event[0] in _GRADED_KINDS])
+    result.false_by_metric = {metric: list(map(_rounded, found)) for metric, found in outcome.events_by_metric.items()}
     if not set(truth.steps) & set(GEOMETRY_STEPS):
-        notes = output.adjustments + output.warnings
-        result.invented_geometry = [note for note in notes if any(word in note for word in _GEOMETRY_WORDS)]
+        result.invented_geometry = outcome.geometry
+    if truth.material != "chain":
+        words = [word for word in _WARNING_WORDS if word not in truth.steps]
+        result.false_warnings = [warning for warning in outcome.warnings if any(word in warning for word in words)]
+    if verbose:
+        result.details += [*map(str, truth.events), f"events {list(map(_rounded, outcome.events))}", *outcome.warnings]
     return result
 
 
-def _grade_frames(result: Grade, output, footage: Footage) -> None:
-    def counts_fields(side: str) -> bool:
-        return any(note.startswith(side) and "count fields" in note for note in output.adjustments)
-
-    reference, shown = result.truth.reference, result.truth.output
-    if counts_fields("reference"):
-        reference = [[frame] for fields in reference for frame in fields for _ in range(3 - len(fields))]
-    if counts_fields("output"):
-        shown = [[mix] for fields in shown for mix in fields for _ in range(3 - len(fields))]
-    held = {frame for fields in reference for frame in fields}
-    result.frames = len(output.frames)
-    for frame in output.frames:
-        sources = {source for mix in shown[frame.frame] for source in mix}
-        paired = set() if frame.ref_frame is None else set(reference[frame.ref_frame])
-        certain = getattr(frame, "certain", True)
-        result.uncertain += not certain
-        unpaired = (frame.status == "black" and BLACK in sources) or (frame.status == "foreign" and sources - held)
-        if not (sources & paired or unpaired):
-            result.inexact.append(frame.frame)
-            alike = any(footage.look_the_same(a, b) for a in sources for b in paired if min(a, b) >= 0)
-            result.wrong += [frame.frame] * (certain and not alike)
+def _rounded(event: tuple) -> Event:
+    return event[0], round(event[1], 4), round(event[2], 4)
 
 
-def _grade_events(result: Grade, found: list[tuple]) -> None:
+def _item(frames: list[list], number: int, in_fields: bool) -> list:
+    """What a frame holds, or one of its fields."""
+    if not in_fields:
+        return frames[number]
+    fields = frames[number // 2]
+    return [fields[number % len(fields)]]
+
+
+def _grade_frames(result: Grade, truth: Truth, pairs: list[Pair], looks: Looks, verbose: bool) -> None:
+    held = {frame for fields in truth.reference for frame in fields}
+    result.frames = len(pairs)
+    for pair in pairs:
+        sources = {source for mix in _item(truth.output, pair.frame, pair.output_in_fields) for source in mix}
+        paired = {BLACK} if pair.status == "black" else set()
+        if pair.ref_frame is not None:
+            paired = set(_item(truth.reference, pair.ref_frame, pair.reference_in_fields))
+        is_exact = bool(sources & paired or (pair.status == "foreign" and sources - held))
+        is_right = is_exact or any(looks.same(source, other) for source in sources for other in paired)
+        moves = looks.is_moving if truth.material == "chain" else min(sources) >= 0 and looks.moves[min(sources)]
+        result.inexact += not is_exact
+        result.wrong += [pair.frame] * (pair.certain and not is_right)
+        result.uncertain += not pair.certain
+        result.moving += moves
+        result.uncertain_moving += moves and not pair.certain
+        if is_doubtful := pair.confidence is not None and DOUBTFUL[0] <= pair.confidence <= DOUBTFUL[1]:
+            result.doubtful.append((pair.confidence, is_right))
+        if verbose and (is_doubtful or not is_exact or not pair.certain):
+            confidence = "" if pair.confidence is None else f" {pair.confidence:.3f}"
+            result.details.append(
+                f"{pair.frame}: shows {sorted(sources)}, paired with {sorted(paired)} (reference {pair.ref_frame}), "
+                f"{pair.status}, {'certain' if pair.certain else 'uncertain'}{confidence}, "
+                f"{'exact' if is_exact else 'looks the same' if is_right else 'WRONG'}"
+            )
+
+
+def _is_near(event: Event, fault: Fault) -> bool:
+    end = event[1] + event[2] * (event[0] != "drop")
+    last = fault.start + max(fault.later - fault.shorter, fault.longer, 0) + fault.duration * (fault.kind != "drop")
+    return event[1] < last + _NEAR_SECONDS and fault.start - fault.earlier < end + _NEAR_SECONDS
+
+
+def _is_about(event: Event, fault: Fault) -> bool:
+    return event[0] in (fault.kind, *fault.other_kinds) and _is_near(event, fault)
+
+
+def _grade_events(result: Grade, found: list[Event]) -> None:
     """An event of the right kind that is out by more than a frame is missed, but is not also false."""
-    slack = 1.01 * result.truth.period + 0.008 * ("jitter" in result.truth.steps)
+    truth = result.truth
+    slack = 1.01 * truth.period + _JITTER_SLACK_SECONDS * ("jitter" in truth.steps)
 
-    def is_near(event: tuple, true: tuple) -> bool:
-        ends = [start + duration * (kind != "drop") for kind, start, duration in (event, true)]
-        return event[0] == true[0] and event[1] < ends[1] + 0.3 and true[1] < ends[0] + 0.3
+    def fits(event: Event, fault: Fault) -> bool:
+        starts_right = -fault.earlier - slack <= event[1] - fault.start <= fault.later + slack
+        return starts_right and -fault.shorter - slack <= event[2] - fault.duration <= fault.longer + slack
 
-    for true in result.truth.events:
-        near = next((event for event in found if is_near(event, true)), None)
-        if near:
-            found.remove(near)
-        if not (near and abs(near[1] - true[1]) <= slack and abs(near[2] - true[2]) <= slack):
-            result.missed_events.append((true[0], round(true[1], 3), round(true[2], 3), near))
-    result.false_events = found
+    taken = []
+    for fault in (fault for fault in truth.events if fault.visible):
+        about = [event for event in found if _is_about(event, fault)]
+        if event := next((event for event in about if fits(event, fault)), about[0] if about else None):
+            found.remove(event)
+        taken.append((fault, event))
+    invisible = [fault for fault in truth.events if not fault.visible]
+    result.false_events = [event for event in found if not any(_is_about(event, fault) for fault in invisible)]
+    for fault, event in taken:
+        more = [other for other in result.false_events if _is_near(other, fault)]
+        if more or not (event and fits(event, fault)):
+            result.missed_events.append((*_rounded(fault), event, *more))

@@ -9,7 +9,7 @@ from pathlib import Path
 import av
 import numpy as np
 
-from benchmarks.chains.timing import FOREIGN
+from benchmarks.chains.looks import FOREIGN
 from tests.support.sound import RATE
 
 FRAME_SAMPLES = RATE // 25

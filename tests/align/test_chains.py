@@ -5,18 +5,19 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.chains.clips import Footage, clips
+from benchmarks.chains.grading import grade, watched
+from benchmarks.corpus import chains
 from benchmarks.month import simulate
-from benchmarks.pairing import trials
 from tests.support.footage import outside_data
 
 
 def test_seeded_chains_of_real_footage_are_paired_rightly(tmp_path):
     footage = [Footage(clip, tmp_path) for clip in clips() if clip.name in ("talking head", "bikes")]
-    grades = [grade for _, grade in trials(footage, tmp_path, range(12), seed=1)]
-    assert sum(len(grade.truth.events) for grade in grades) >= 6
-    assert [grade.faults for grade in grades if replace(grade, wrong=[]).faults] == []
-    assert sum(len(grade.wrong) for grade in grades) < 0.001 * sum(grade.frames for grade in grades)
-    assert sum(grade.uncertain for grade in grades) < 0.02 * sum(grade.frames for grade in grades)
+    grades = [grade(case, watched) for case in chains(footage, tmp_path, range(12), seed=1)]
+    assert sum(one.visible_faults for one in grades) >= 6
+    assert [one.faults for one in grades if replace(one, wrong=[]).faults] == []
+    assert sum(len(one.wrong) for one in grades) < 0.001 * sum(one.frames for one in grades)
+    assert sum(one.uncertain for one in grades) < 0.02 * sum(one.frames for one in grades)
 
 
 def test_the_lock_holds_through_drift_wraps_and_faults(tmp_path):
@@ -47,5 +48,5 @@ def test_a_hard_chain_is_paired_rightly(tmp_path_factory, seed, number):
     folder = tmp_path_factory.getbasetemp() / "chains"
     folder.mkdir(exist_ok=True)
     footage = [Footage(clip, folder) for clip in clips() if clip.held_out == (seed == 5150)]
-    [(_, grade)] = trials(footage, folder, [number], seed)
-    assert grade.faults == ""
+    [case] = chains(footage, folder, [number], seed)
+    assert grade(case, watched).faults == ""
