@@ -61,6 +61,9 @@ def table(grades: list[Grade]) -> str:
         "Frames marked uncertain, on moving content": partial(
             _share, part=lambda one: one.uncertain_moving, whole=lambda one: one.moving
         ),
+        "Frames marked uncertain, on all content": partial(
+            _share, part=lambda one: one.uncertain, whole=lambda one: one.frames
+        ),
         f"Frames with a confidence from {DOUBTFUL[0]} to {DOUBTFUL[1]}": _calibration,
         f"Files with over {_MANY_WRONG:.0%} of frames wrong and certain": partial(
             _share, part=lambda one: len(one.wrong) > _MANY_WRONG * one.frames, whole=lambda one: one.frames > 0

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import av
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.chains.grading import Outcome, Pair
 from benchmarks.chains.looks import save_arrays
@@ -127,6 +128,7 @@ class _StoredArchive(FileArchive):
         super().__init__(None, None, 1, None)
 
 
+@threadpool_limits.wrap(1)  # as in the product, since threads make small matrix products many times slower
 def replayed(case: Path, truth: Truth) -> Outcome:
     aligner, outcome = aligner_of(*(StoredSupply(case, side) for side in SIDES)), Outcome()
     pairs, views, decided, reference_in_fields = outcome.pairs, set(), set(), False
@@ -138,9 +140,6 @@ def replayed(case: Path, truth: Truth) -> Outcome:
             reference_in_fields = told.due.scan.split if told.due else reference_in_fields
             in_fields = reference_in_fields, told.output.scan.split
             pairs.append(Pair(told.place.frame, told.ref_frame, told.status, told.certain, told.confidence, *in_fields))
-            for back in getattr(told, "doubted", ()):
-                if back < len(pairs):
-                    pairs[-1 - back] = pairs[-1 - back]._replace(certain=False)
             decided.add(told.output.frame.index)
             if told.status == "matched":
                 views.add((*told.view.across, *told.view.down))
