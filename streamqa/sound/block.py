@@ -40,6 +40,8 @@ class Block:
     moving: bool = True  # so the pictures would show a change of delay
     steady: bool = True  # the delay has not changed lately, as it does all the time at another speed
     note: Any = None  # the caller's own
+    speed: float = 1.0  # of the pictures: seconds of the reference in a second of the output
+    reference_at_speed: Signal | None = None  # at another speed: `reference` with all its lengths times that speed
 
     @property
     def seconds(self) -> float:

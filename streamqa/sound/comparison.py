@@ -19,6 +19,7 @@ from streamqa.sound.lip_sync import LipSyncDetector, Measurement, SyncFollower
 from streamqa.sound.matching import GOOD_FIT, Match, find_match
 from streamqa.sound.mismatch import MismatchDetector
 from streamqa.sound.silence import SilenceDetector
+from streamqa.sound.speed import match_block
 
 _SAME_OFFSET_SECONDS = 0.02  # wide enough for the unevenness of pictures whose rate was converted
 _SLIGHT_LAG_SAMPLES = RATE // 200
@@ -43,9 +44,8 @@ class SoundComparison:
         return self._follower.offset
 
     def add(self, block: Block) -> tuple[list[Finding], list[Measurement]]:
-        block = self._without_what_lags(block)
-        match = find_match(block.reference, block.output, self._expected)
-        evidence = dict(self._channel_evidence(block, match)) if match else {}
+        block, match = match_block(self._without_what_lags(block), self._expected)
+        evidence = dict(self._channel_evidence(block, match)) if match and not match.is_stretched else {}
         self.in_doubt = any(evidence.values()) or (match is not None and match.fit < GOOD_FIT)
         shown = match.offset if match and self._shows_offset(match) else None
         self._latest_offset = match.offset if match else self._latest_offset

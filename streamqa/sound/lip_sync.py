@@ -7,6 +7,7 @@ from streamqa.sound.matching import Match
 from streamqa.text.sync import sync_words
 
 _AGREEING_SECONDS = 0.01  # one clear peak can be chance, or a repeated bar of music; two that agree are not
+_AGREEING_STRETCHED_SECONDS = 0.02  # time-stretching moves each piece of the audio by about so much
 _LASTING_SECONDS = 2.0
 _LEAST_MEASUREMENTS = 3
 _OVER_MEASUREMENTS = 2
@@ -37,22 +38,27 @@ class SyncFollower:
     """Turns matches into measurements that can be believed."""
 
     def __init__(self) -> None:
-        self.offset: float | None = None  # the latest; it stands while there is no evidence
+        self._latest: Measurement | None = None
         self._unconfirmed: Measurement | None = None
+
+    @property
+    def offset(self) -> float | None:
+        """The latest. It stands while there is no evidence."""
+        return self._latest.offset if self._latest else None
 
     def add(self, block: Block, match: Match | None) -> list[Measurement]:
         if match is None or not match.is_clear or not block.paired:
             return []
         measured = Measurement(block.instant(), block.time + block.seconds, match.offset)
         measurements = [measured]
-        if not _agree(self.offset, match.offset):
+        if not _follows(self._latest, block, match):
             if not block.moving:  # it may be the pictures that have moved, unseen
                 return []
             earlier, self._unconfirmed = self._unconfirmed, measured
-            if earlier is None or not _agree(earlier.offset, match.offset):
+            if earlier is None or not _follows(earlier, block, match):
                 return []
             measurements.insert(0, earlier)
-        self.offset, self._unconfirmed = match.offset, None
+        self._latest, self._unconfirmed = measured, None
         return measurements
 
 
@@ -86,12 +92,16 @@ class LipSyncDetector:
         return [_finding(excursion, active=False)] if excursion and excursion.announced else []
 
 
-def _agree(known: float | None, offset: float) -> bool:
-    return known is not None and abs(known - offset) < _AGREEING_SECONDS
+def _follows(earlier: Measurement | None, block: Block, match: Match) -> bool:
+    """Whether an earlier measurement predicts this match."""
+    if earlier is None:
+        return False
+    predicted = earlier.offset + match.drift * (block.time - earlier.start.time)
+    return abs(predicted - match.offset) < (_AGREEING_STRETCHED_SECONDS if match.is_stretched else _AGREEING_SECONDS)
 
 
 def _finding(excursion: _Excursion, active: bool) -> Finding:
-    steady = _agree(excursion.least, excursion.most)
+    steady = abs(excursion.most - excursion.least) < _AGREEING_SECONDS
     errors = (excursion.total / excursion.measurements,) if steady else (excursion.least, excursion.most)
     detail = sync_words(*(1000 * error for error in errors))
     return Finding("lip_sync", excursion.start, excursion.end, detail, active)

@@ -26,6 +26,8 @@ class Match:
     offset: float  # seconds by which the sound is early against the pictures
     fit: float
     is_clear: bool  # no other offset fits nearly as well
+    is_stretched: bool = False  # only the spectrograms match, so the offset is less exact
+    drift: float = 0.0  # seconds a second by which the offset changes, where only the pictures changed speed
 
 
 def find_match(reference: Signal, output: Signal, expected: float = 0.0) -> Match | None:

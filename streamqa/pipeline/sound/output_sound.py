@@ -157,9 +157,11 @@ class OutputSound:
         self._note_problem("output", heard)
         self._was_measured |= not heard.problem
         if reference is not None:
+            at_speed = None if span.speed == 1 else signal(read_reference(reference, span, span.speed))
             due = read_reference(reference, span)
             self._note_problem("reference", due)
-            found, measurements = self._comparison.add(self._block(span, due, heard))
+            block = replace(self._block(span, due, heard), speed=span.speed, reference_at_speed=at_speed)
+            found, measurements = self._comparison.add(block)
             findings += found
             for measured in measurements if self._record else ():
                 self._record.add_sync(measured)  # type: ignore[union-attr]

@@ -12,6 +12,7 @@ from streamqa.align.events import Place
 from streamqa.align.fingerprint import Fingerprint
 from streamqa.align.time.timeline import Pick
 from streamqa.media.sound.ring import PictureTime
+from streamqa.pipeline.detectors.speed import SpeedMeter
 from streamqa.sound.block import BLOCK_SECONDS
 
 _JUMP_SECONDS = 0.25  # between what the timestamps and the timeline say has passed
@@ -43,6 +44,7 @@ class Span:
     paired: bool
     moving: bool
     steady: bool
+    speed: float = 1.0  # seconds of the reference in a second of the output
 
 
 def picture_time(pick: Pick) -> PictureTime:
@@ -61,6 +63,7 @@ class SpanCutter:
         self._shown: tuple[Pick, PictureTime] | None = None  # the latest reference picture
         self._delays: deque[tuple[float, float]] = deque()  # times and delays, since the delay last stepped
         self._recent_delays: deque[tuple[float, float]] = deque()
+        self._speed = SpeedMeter()
 
     @property
     def time(self) -> float:
@@ -75,7 +78,9 @@ class SpanCutter:
         delay = output.stamp - picture_time(due).stamp if due and is_new else None
         ends_delay = decision.status == "foreign" and self._shown is not None
         if due and delay is not None:
-            ends_delay = not self._delays or abs(delay - self._delay()) > _STEP_PERIODS * _period(place, due)
+            period = _period(place, due)
+            self._speed.add(place.time, due.time, period)
+            ends_delay = not self._delays or abs(delay - self._delay(place.time)) > _STEP_PERIODS * period
         if ends_delay or (self._start and place.time - self._start[0] > BLOCK_SECONDS - place.period / 2):
             spans += self._close(place.time)
         if ends_delay:
@@ -120,8 +125,10 @@ class SpanCutter:
             while place.time - delays[0][0] > seconds - 1e-3:
                 delays.popleft()
 
-    def _delay(self) -> float:
-        return fmean([delay for _, delay in self._delays])
+    def _delay(self, time: float) -> float:
+        """At another speed, the delay changes steadily."""
+        drift = 1 - self._speed.speed
+        return fmean([delay + drift * (time - then) for then, delay in self._delays])
 
     def _close(self, end: float) -> list[Span]:
         """A picture that stays on screen for long gives several spans."""
@@ -142,21 +149,22 @@ class SpanCutter:
             paired_seconds > min(end - start[0], BLOCK_SECONDS) / 2,
             moving_frames >= min(_MOVING_FRAMES, len(places)),
             steady,
+            self._speed.speed,
         )
         count = max(round((end - start[0]) / BLOCK_SECONDS), 1)
         seconds = (end - start[0]) / count
         # Only the timestamp goes on: the packets that follow a long-held picture are as near to it as any.
-        outputs = [replace(start[1], stamp=start[1].stamp + index * seconds) for index in range(count)]
+        starts = [(start[0] + n * seconds, replace(start[1], stamp=start[1].stamp + n * seconds)) for n in range(count)]
         return [
-            Span(start[0] + index * seconds, seconds, places, self._run, output, self._reference_at(output), *facts)
-            for index, output in enumerate(outputs)
+            Span(time, seconds, places, self._run, output, self._reference_at(time, output), *facts)
+            for time, output in starts
         ]
 
-    def _reference_at(self, output: PictureTime) -> PictureTime | None:
+    def _reference_at(self, time: float, output: PictureTime) -> PictureTime | None:
         if self._shown is None:
             return None
         pick, shown = self._shown
-        return shown.later(output.stamp - self._delay() - shown.stamp, pick.frame.period)
+        return shown.later(output.stamp - self._delay(time) - shown.stamp, pick.frame.period)
 
 
 def _period(place: Place, due: Pick) -> float:

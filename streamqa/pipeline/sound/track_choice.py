@@ -21,9 +21,9 @@ def signal(excerpt: Excerpt) -> Signal:
     return Signal(excerpt.samples, excerpt.present, excerpt.channels)
 
 
-def read_reference(reader: TrackReader, span: Span) -> Excerpt:
+def read_reference(reader: TrackReader, span: Span, speed: float = 1.0) -> Excerpt:
     assert span.reference is not None
-    return reader.read(span.reference, REACH_SECONDS, span.seconds + 2 * REACH_SECONDS)
+    return reader.read(span.reference, speed * REACH_SECONDS, speed * (span.seconds + 2 * REACH_SECONDS))
 
 
 class TrackChoice:
