@@ -1,8 +1,13 @@
 """Reads the order of the fields from their motion, and holds it against the tags and against what the output shows."""
 
+from collections.abc import Callable
+
+import numpy as np
+
 from streamqa.align.compare import change
 from streamqa.align.decision import Decision
 from streamqa.align.events import Event, Spell
+from streamqa.align.fingerprint import Fingerprint
 from streamqa.align.time.timeline import Pick
 from streamqa.pipeline.notes import Notes
 
@@ -15,12 +20,34 @@ _CLEAR_MOTION = 3.0  # squared levels
 _CLEAR_ORDER = 0.2  # even motion gives 0.8, and progressive pictures 0
 _MOST_VOTES = 8
 _SURE_VOTES = 4
+_SAMPLED_COLUMNS = 160
+_BLOCK_ROWS, _BLOCK_COLUMNS = 8, 8  # of those columns
+_COMB_RATIO = 2.0  # squared differences of adjacent rows over those of alternate rows: 1 for noise, less for detail
+_COMB_LEVELS = 3.0  # of 255, between adjacent rows
+_COMBED_SHARE = 0.01  # of the blocks
+
+LumaOf = Callable[[Fingerprint], tuple[np.ndarray, float] | None]  # gives the plane, and its highest code value
+
+
+def _is_combed(luma: np.ndarray, white: float) -> bool:
+    """Whether, in part of the picture, each row is more like the next row of its field than like its neighbour."""
+    sampled = luma[:, :: max(luma.shape[1] // _SAMPLED_COLUMNS, 1)].astype(np.float32)
+    rows, columns = (len(sampled) - 2) // _BLOCK_ROWS, sampled.shape[1] // _BLOCK_COLUMNS
+    height, sampled = rows * _BLOCK_ROWS, sampled[:, : columns * _BLOCK_COLUMNS]
+    adjacent, alternate = (
+        np.square(sampled[step : height + step] - sampled[:height])
+        .reshape(rows, _BLOCK_ROWS, columns, _BLOCK_COLUMNS)
+        .mean(axis=(1, 3))
+        for step in (1, 2)
+    )
+    return bool(np.mean(adjacent > _COMB_RATIO * alternate + (_COMB_LEVELS * white / 255) ** 2) > _COMBED_SHARE)
 
 
 class _Motion:
     """One input's field order. The later field of a frame is nearer to the earlier field of the next."""
 
-    def __init__(self) -> None:
+    def __init__(self, luma_of: LumaOf) -> None:
+        self._luma_of = luma_of
         self.first_field: int | None = None  # None while its pictures are progressive, or still
         self._votes = 0  # above 0 for the top field
         self._judged = -_PROGRESSIVE_EVERY_FRAMES
@@ -39,16 +66,21 @@ class _Motion:
         if far + near < 2 * _CLEAR_MOTION:
             return
         order = (far - near) / (far + near)
-        vote = (order > _CLEAR_ORDER) - (order < -_CLEAR_ORDER) or (self._votes < 0) - (self._votes > 0)
+        vote = (order > _CLEAR_ORDER) - (order < -_CLEAR_ORDER)
+        # Vertical motion in progressive pictures gives the thumbnails an order too, so a new order needs combing.
+        is_new = vote and self.first_field != int(vote < 0)
+        if is_new and (picture := self._luma_of(frame)) and not _is_combed(*picture):
+            vote = 0
+        vote = vote or (self._votes < 0) - (self._votes > 0)
         self._votes = min(max(self._votes + vote, -_MOST_VOTES), _MOST_VOTES)
         if abs(self._votes) >= _SURE_VOTES or not self._votes:
             self.first_field = int(self._votes < 0) if self._votes else None
 
 
 class FieldOrderDetector:
-    def __init__(self, notes: Notes) -> None:
+    def __init__(self, notes: Notes, reference_luma: LumaOf, output_luma: LumaOf) -> None:
         self._notes = notes
-        self._motions = _Motion(), _Motion()
+        self._motions = _Motion(reference_luma), _Motion(output_luma)
         self._spell: Spell | None = None  # from the last frame that was plainly in order
         self._said: list[str] = []
 

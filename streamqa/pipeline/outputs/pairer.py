@@ -61,7 +61,7 @@ class OutputPairer:
         self._preparer = Preparer(*self._subscriptions, options.downsample, self.notes)
         self._aligner: Aligner | FixedAligner | None = None
         self._coverage = Coverage(is_live=self._live)
-        self._field_order = FieldOrderDetector(self.notes)
+        self._field_order = FieldOrderDetector(self.notes, *(side.luma for side in self._subscriptions))
         self._planner = Planner(options, self._preparer, self._coverage, self.thinning)
         self._excerpts = ExcerptPlanner(
             options, self._subscriptions[0], self._tracks[0], output, self._preparer, self.thinning
