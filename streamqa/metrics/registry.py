@@ -36,6 +36,7 @@ class Metric:
     buckets: tuple[float, ...] = INDEX_BUCKETS
     mapper: str | None = None  # "module:function", Pair -> local quality
     downsampled: bool = True  # whether it looks at the downsampled picture
+    follows_luma_error: bool = True  # whether a real fall of it comes with a larger error in luma
     smallest: int = SMALLEST_SIDE  # the shortest side of the picture that it looks at
 
     def is_worse(self, value: float, than: float) -> bool:
@@ -256,6 +257,7 @@ _TABLE = (
         use="Banding in the output, whether or not the reference has it. It begins to annoy at about 5.",
         paper="Tandon, Afonso, Sole and Krasula 2021, CAMBI: contrast-aware multiscale banding index",
         bands=(1.0, 5.0, 10.0),
+        follows_luma_error=False,
         range=(0.0, float("inf")),
         higher_is_better=False,
         decimals=2,
@@ -277,6 +279,7 @@ _TABLE = (
         use="Error in Cb, equal to FFmpeg's psnr_u.",
         paper="Peak signal-to-noise ratio",
         bands=(44.0, 40.0, 36.0),
+        follows_luma_error=False,
         **_DECIBELS,
     ),
     Metric(
@@ -285,6 +288,7 @@ _TABLE = (
         use="Error in Cr, equal to FFmpeg's psnr_v.",
         paper="Peak signal-to-noise ratio",
         bands=(44.0, 40.0, 36.0),
+        follows_luma_error=False,
         **_DECIBELS,
     ),
 )

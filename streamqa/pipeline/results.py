@@ -124,6 +124,7 @@ class OutputStatus:
     sync: float | None = None  # seconds by which the sound is early at present
     sound: SoundSummary | None = None  # once the run has ended
     coverage: float | None = None  # the share of the reference that it showed; known once files have ended
+    unchecked: int = 0  # frames that a rate conversion added as new pictures; known once the run has ended
     detail_gap: float | None = None  # live only: as in `Remembered`
 
 

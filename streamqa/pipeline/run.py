@@ -69,6 +69,7 @@ class Pipeline:
         self._pairers: list[OutputPairer] = []
         self._live_inputs = LiveInputs([], options, {})
         self._viewers: dict[str, ViewerScorer] = {}
+        self._unchecked: dict[str, int] = {}  # frames, by output
         self._sound = SoundMonitor(options)
         self._threads: list[threading.Thread] = []
         self._drivers = 0  # that have yet to put None in the queue
@@ -167,6 +168,7 @@ class Pipeline:
         yield from self._sound.finish(is_complete=not self._interrupted)
         yield from self._live_inputs.close()
         for pairer in self._pairers:
+            self._unchecked[pairer.name] = scorers[pairer.name].added_frames.unchecked
             if frames := scorers[pairer.name].unreferenced:
                 pairer.notes.warn(f"{count(frames, 'frame')} went unscored, as the reference was lost or damaged there")
         if not (self._interrupted or self._options.forever):
@@ -199,7 +201,8 @@ class Pipeline:
 
     def _output_status(self, pairer: OutputPairer) -> OutputStatus:
         score, samples = self._viewers[pairer.name].result() if self._viewers else (None, ())
-        return replace(pairer.status(), viewer=score, viewer_samples=samples)
+        unchecked = self._unchecked.get(pairer.name, 0)
+        return replace(pairer.status(), viewer=score, viewer_samples=samples, unchecked=unchecked)
 
     def _refuse_if_nothing_was_measured(self) -> None:
         """One unrelated output does not cost the others their results, unless chance gave it misleading scores."""

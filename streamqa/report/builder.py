@@ -95,6 +95,7 @@ class _OutputBuilder:
             warnings=warnings,
             counts=self._counts,
             left_out=int(self._frames.left_out.sum()),
+            unchecked=status.unchecked,
             coverage=status.coverage,
             summary={name: summary for name, summary in summaries.items() if summary},
             sound=status.sound and _measured(status.sound),

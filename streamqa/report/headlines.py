@@ -34,6 +34,21 @@ def is_faulty(output: OutputReport) -> bool:
 
 def output_headline(output: OutputReport) -> Headline:
     """What is wrong and when; or else how it looks."""
+    headline = _checked_frames_headline(output)
+    if not output.unchecked:
+        return headline
+    if is_faulty(output):
+        return replace(headline, text=f"{headline.text}; {_unchecked(output)}")
+    looks = f"look {output.viewer.reading}" if output.viewer and output.viewer.reading else "show no fault"
+    tone: wording.Tone = "bad" if headline.tone == "bad" else "doubt"
+    return Headline(tone, f"{output.name}: {_unchecked(output)}; the others {looks}")
+
+
+def _unchecked(output: OutputReport) -> str:
+    return f"{max(output.unchecked / max(len(output.frames), 1), 0.01):.0%} of the frames were not checked"
+
+
+def _checked_frames_headline(output: OutputReport) -> Headline:
     if not output.summary:
         return Headline("bad", f"{output.name} could not be scored")
     if faults := faults_of(output):
@@ -60,7 +75,7 @@ def with_own_faults(report: ReportData) -> list[OutputReport]:
 
 
 def fault_headlines(report: ReportData) -> list[Headline]:
-    found = [output_headline(output) for output in with_own_faults(report) if is_faulty(output)]
+    found = [output_headline(output) for output in with_own_faults(report) if is_faulty(output) or output.unchecked]
     shared = Headline("doubt", "No output has a sound track; --no-sound compares only the pictures")
     return [*found, shared] if has_only_pictures(report) else found
 
@@ -87,8 +102,11 @@ def run_headline(report: ReportData) -> Headline:
         return Headline("doubt", "Interrupted: only part was measured")
     if failed:
         return Headline("bad", f"Failed {failed} of {count(len(report.gates), 'gate')}")
+    partly_checked = max(report.outputs, key=lambda output: output.unchecked / max(len(output.frames), 1))
+    caveat = f", but {_unchecked(partly_checked)} in {partly_checked.name}" if partly_checked.unchecked else ""
     if report.gates and not faulty:
-        return Headline("good", f"Passed {'every' if len(report.gates) > 1 else 'the'} gate")
+        passed = f"Passed {'every' if len(report.gates) > 1 else 'the'} gate"
+        return Headline("doubt" if caveat else "good", passed + caveat)
     if len(faulty) > 1:
         return Headline("bad", f"{len(faulty)} of {len(report.outputs)} outputs have faults")
     if faulty or len(report.outputs) == 1:
@@ -99,6 +117,8 @@ def run_headline(report: ReportData) -> Headline:
     if has_only_pictures(report):
         return fault_headlines(report)[-1]
     text = f"No faults in {len(report.outputs)} outputs"
+    if caveat:
+        return Headline("doubt", text + caveat)
     return Headline("doubt", f"{text}, but {count(warnings, 'warning')}") if warnings else Headline("plain", text)
 
 

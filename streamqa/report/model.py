@@ -57,6 +57,7 @@ class OutputReport(InputReport):
     warnings: list[str]
     counts: dict[str, int]
     left_out: int = 0  # scored frames that the worst-end statistics and the worst frames pass over
+    unchecked: int = 0  # frames that a rate conversion added as new pictures, which have no reference frame
     coverage: float | None = None  # the share of the reference's duration that it shows; None for live inputs
     summary: dict[str, dict[str, float]]  # a metric that scored no frame is absent
     viewer: ViewerScore | None = None  # None where it was turned off

@@ -6,8 +6,8 @@ from streamqa.kernels.thumbnails import field_means
 from streamqa.metrics.colour import to_yiq
 from streamqa.metrics.features import Features
 from streamqa.metrics.planes import Planes
+from streamqa.pipeline.detectors.difficulty import luma_rows
 
-_SAMPLED_ROWS = 24
 _GRID_SHAPE = (36, 64)
 # All in levels of 255.
 _FLAT_DEVIATION_LEVELS = 2.0  # between pixels, so that a noisy picture is not flat
@@ -24,17 +24,6 @@ def is_blank(reference: Features, output: Features) -> bool:
         return False
     difference = np.abs(cells[0] - cells[1])
     return bool(difference.mean(axis=1).max() <= _ALIKE_MEAN_LEVELS and difference.max() <= _ALIKE_CELL_LEVELS)
-
-
-def luma_rows(picture: Features) -> np.ndarray:
-    """Evenly spaced rows of luma, or of green, from 0 for black to 255 for white."""
-    planes = picture.planes
-    plane = planes.planes[planes.model == "rgb"]
-    step = max(len(plane) // _SAMPLED_ROWS, 1)
-    rows = plane[step // 2 :: step].astype(np.float32)
-    if planes.full_range:
-        return rows * np.float32(255 / (2**planes.bits - 1))
-    return (rows / np.float32(2 ** (planes.bits - 8)) - 16) * np.float32(255 / 219)
 
 
 def _cell_colours(picture: Planes) -> np.ndarray:

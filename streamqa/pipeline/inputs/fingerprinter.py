@@ -39,6 +39,10 @@ class Origin:
     stamp: float | None  # the packet's own timestamp in seconds, on the clock that the input's sound shares
     stream: int  # its id, which in a multiplex is the PID
 
+    @property
+    def is_keyframe(self) -> bool:
+        return self.entries[0] == self.serial
+
 
 @dataclass(slots=True, eq=False)
 class Picture:

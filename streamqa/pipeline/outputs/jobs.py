@@ -50,7 +50,7 @@ class Done:
 
 def work(job: Job, metrics: tuple[str, ...]) -> Done:
     if job.make_pair is None:
-        return Done(job.result, job.place, reference_damaged=job.reference_damaged)
+        return Done(job.result, job.place, decision=job.decision, reference_damaged=job.reference_damaged)
     pair = job.make_pair()
     scores = score_pair(pair.reference, pair.output, metrics) if job.scored else {}
     measured = measure_levels(pair.reference.planes, pair.output.planes) if job.measures_levels else None

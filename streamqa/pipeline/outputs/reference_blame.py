@@ -25,10 +25,9 @@ class ReferenceBlame:
             self._unseen_damage.note_damage(place.time)
         if pair and score is not None and decision and decision.due:
             if self._rest.add(decision.due.frame) > _STILL_SECONDS:
-                self._dips.forget_level()  # a still codes almost perfectly, and the programme after it is no dip
                 self._degraded.forget_level()
             if not (decision.output.frame.damaged or done.result.left_out):
-                is_low = self._dips.would_dip(score)
+                is_low = self._dips.is_low(score)
                 is_degraded = self._degraded.is_to_blame(place, pair, is_low)
                 is_damaged = self._unseen_damage.explains(place.time, is_low)
         events = self._degraded.add(place, is_degraded, done.result.delay)
