@@ -6,27 +6,26 @@ from streamqa.align.compare import ALIKE
 from streamqa.align.decision import Decision
 from streamqa.align.delays import USUAL_DELAY_SECONDS, WIDEST_DELAY_SECONDS
 from streamqa.align.events import Event, Place
-from streamqa.align.remarks import AMBIGUOUS, TOO_STILL, Remarks, overlay_remark
-from streamqa.align.space.overlay import Overlay
+from streamqa.align.remarks import AMBIGUOUS, TOO_STILL, Remarks
 from streamqa.align.time.faults import FaultFinder
 from streamqa.align.time.file_search import FileSearch
-from streamqa.align.time.hindsight import Doubt, Hindsight
 from streamqa.align.time.live_search import LiveSearch
 from streamqa.align.time.lock import PROBE_FRAMES
-from streamqa.align.time.matching import Match
-from streamqa.align.time.path import Kind, Step
+from streamqa.align.time.model import FOREIGN, HOLD, SHOW
 from streamqa.align.time.search import MARGIN_SECONDS, PROBE_SECONDS, Start
+from streamqa.align.time.smoother import Observation, Verdict
 from streamqa.align.time.timeline import Track
-from streamqa.align.time.tracker import Observation, Tracker
+from streamqa.align.time.tracker import Tracker
 from streamqa.align.time.view_check import ViewCheck
 
-FILE_LAG_SECONDS = 3.0  # the longest that a doubtful frame waits for its decision
+FILE_LAG_SECONDS = 8.0  # the longest that a doubtful frame waits for its decision
 LIVE_LAG_SECONDS = 1.0
-_CADENCE_LAG_SECONDS = 0.2  # live: pictures that wait longer must be decoded again
-_MOST_LAG_FRAMES = 200
+_MOST_LAG_FRAMES = 500
+_LOST_FRAMES = 2  # of a file, before a search
 _LATEST_RETRY_SECONDS = 2.5
-_BREAK_RETRY_SECONDS = 10.0  # live: every rung of a ladder meets an advert at once, and searching is dear
+_BREAK_RETRY_SECONDS = 10.0  # live: every rung of a ladder meets an advert at once, and searching is expensive
 _FORGET_EVERY_FRAMES = 16
+_AMBIGUOUS_CONFIDENCE = 0.5  # where another delay fits as well through another view
 _STILL_CONTRAST = 0.1  # as a share of a convincing one
 
 
@@ -42,22 +41,18 @@ class Aligner:
         self._live = reference.supply.live or output.supply.live
         self._search = self._new_search()
         self._view_check: ViewCheck | None = None
-        self._hindsight: Hindsight | None = None
-        self._faults, self._remarks, self._overlay = FaultFinder(self._live), Remarks(), Overlay()
-        self._next_item = 0
+        self._faults, self._remarks = FaultFinder(), Remarks()
         self._last_shown: int | None = None
         self._retry_time = 0.0
-        self._jumped_seconds = 0.0  # by which jumps of its clock have put the output's timestamps ahead
 
     @property
     def aligned(self) -> bool:
-        return self.tracker is not None and self.tracker.leader.kind not in (Kind.FOREIGN, Kind.START)
+        return self.tracker is not None and self.tracker.best.mode < FOREIGN
 
     @property
     def is_confirmed(self) -> bool:
         """Whether moving pictures have borne out the delay that is being followed."""
-        tracker = self.tracker
-        return tracker is not None and self.aligned and tracker.confidence.confirmed
+        return self.tracker is not None and self.aligned and self.tracker.confirmed
 
     @property
     def has_lock(self) -> bool:
@@ -74,7 +69,8 @@ class Aligner:
         """The longest delay that it can now find in what is held."""
         if self._max_delay is not None:
             return self._max_delay
-        return WIDEST_DELAY_SECONDS if self._live and not self.aligned else USUAL_DELAY_SECONDS
+        is_running = self.tracker is not None and self.tracker.best.mode is SHOW
+        return WIDEST_DELAY_SECONDS if self._live and not is_running else USUAL_DELAY_SECONDS
 
     def advance(self) -> list[Decision | Event]:
         """Do one frame's work, or one try at a lock."""
@@ -83,7 +79,7 @@ class Aligner:
                 self._begin(start)
             self.finished, self.turn = self._search.exhausted, self._search.turn
             return []
-        output, item = tracker.output, self._next_item
+        output, item = tracker.output, tracker.next_item
         if not output.reach(item):
             self.finished = True
             return self.release()
@@ -91,13 +87,19 @@ class Aligner:
             output.reach(item + (1 << output.shift))  # deinterlacing needs the next frame
         if self._live and _still_has_ended(tracker):
             return self.release()
-        match = self._look(tracker, item)
-        if not (start := self._retry(tracker, item, match)):
-            return self._follow(tracker, item, match)
-        carries_on = not self._live and start.lock.scans == tracker.lock.scans
-        told = self._decide(0) if carries_on else self.release()
-        self._begin(start)
-        self._next_item = item if carries_on else self._next_item
+        seen = tracker.look(self.reach_seconds)
+        is_advert = self._live and not seen.evidence.explained and output.frame(item).in_break
+        assert self._view_check
+        if not is_advert and (view := self._view_check.new_view(seen)):
+            seen = tracker.look_through(view, seen, self.reach_seconds)
+        if start := self._retry(tracker, seen, is_advert):
+            return self._offer(tracker, start, seen)
+        tracker.follow(seen)
+        self.was_confirmed = self.was_confirmed or tracker.confirmed
+        lag_seconds = LIVE_LAG_SECONDS if self._live else FILE_LAG_SECONDS
+        told = self._decide(min(round(lag_seconds / seen.timing.period), _MOST_LAG_FRAMES))
+        if item % _FORGET_EVERY_FRAMES == 0:
+            self._forget(tracker)
         return told
 
     def release(self) -> list[Decision | Event]:
@@ -111,17 +113,15 @@ class Aligner:
         tracker, doubt = self.tracker, ""
         if self._live and tracker and self.aligned:
             is_ambiguous = tracker.lock.ambiguous and tracker.view is tracker.lock.view
-            doubt = TOO_STILL if not tracker.confidence.confirmed else AMBIGUOUS if is_ambiguous else ""
-        return {"lock": doubt, "overlay": overlay_remark(self._overlay), "blending": self._remarks.blending()}
+            doubt = TOO_STILL if not tracker.confirmed else AMBIGUOUS if is_ambiguous else ""
+        return {"lock": doubt, **self._remarks.present()}
 
     def forget_what_has_passed(self) -> None:
         """For a run that shows only the present."""
-        self._overlay.forget_if_gone()
-        self._remarks.frames //= 2
-        self._remarks.blended_frames //= 2
+        self._remarks.fade()
 
     def final_remarks(self) -> list[str]:
-        return list(self._remarks.all(self._faults, self.was_confirmed))
+        return list(self._remarks.final(self._faults, self.was_confirmed))
 
     def floors(self) -> tuple[int, int]:
         """The oldest frames of the reference and the output whose pictures will probably be wanted."""
@@ -129,141 +129,98 @@ class Aligner:
             tracks = self.reference, self.output
             reference, output = (track.end - PROBE_FRAMES - 2 if track.supply.live else track.first for track in tracks)
             return reference, output
-        item = tracker.oldest_undecided(self._next_item)
-        time = tracker.output.time(min(item, tracker.output.end - 1))
-        due = tracker.reference.at(tracker.lock.speed * time + tracker.offset)
-        return due >> tracker.reference.shift, item >> tracker.output.shift
+        due = tracker.reference.at(tracker.needed_times()[0])
+        return due >> tracker.reference.shift, tracker.oldest_undecided >> tracker.output.shift
 
     def _new_search(self) -> FileSearch | LiveSearch:
         return (LiveSearch if self._live else FileSearch)(self.reference, self.output, self._max_delay)
 
     def _begin(self, start: Start) -> None:
-        lock, reference = start.lock, self.reference
+        lock = start.lock
         if not self._live:
             time = self.output.frames[start.frame - self.output.first].time
-            reference.move_to(lock.speed * time + lock.offset - 1)
-        if lock.overlay.mask is not None or self._overlay.mask is not None:
-            self._overlay.adopt(lock.overlay)
-        self.tracker = Tracker(reference, self.output, lock, start.confirmed, self._overlay)
+            self.reference.move_to(lock.speed * time + lock.offset - 1)
+        self.tracker = Tracker(self.reference, self.output, lock, start.confirmed, start.frame)
         self._view_check = ViewCheck(self._search.finder, self.tracker)
-        is_a_guess = not self._remarks.frames and (lock.offset != 0 or (start.confirmed and lock.contrast < 1))
-        self._hindsight = None if self._live else Hindsight(self.tracker.reference, is_a_guess)
-        self._next_item = start.frame << self.tracker.output.shift
         # Identical pictures leave nothing to doubt.
         self._remarks.started_in_a_still = not start.confirmed and lock.likeness >= ALIKE and lock.error > 0
         self._remarks.was_ambiguous |= lock.ambiguous
 
-    def _look(self, tracker: Tracker, item: int) -> Match:
-        assert self._view_check
-        match = tracker.look(item, self.reach_seconds)
-        if not self._is_live_advert(tracker, item, match) and (view := self._view_check.new_view(item, match)):
-            tracker.view = view
-            self._overlay.adopt(Overlay())
-            match = tracker.look(item, self.reach_seconds)
-            if match.best is not None:
-                tracker.noise.learn(match.least_robust, match.least_plain, rate=1.0)
-                match = tracker.look(item, self.reach_seconds)
-        return match
-
-    def _is_live_advert(self, tracker: Tracker, item: int, match: Match) -> bool:
-        return self._live and not match.is_explained and tracker.output.frame(item).in_break
-
-    def _retry(self, tracker: Tracker, item: int, match: Match) -> Start | None:
-        """While the tracker is lost, try now and then for a lock that it cannot find by itself."""
-        output = tracker.output
-        lost_seconds = tracker.lost_frames * output.period(item)
+    def _retry(self, tracker: Tracker, seen: Observation, is_advert: bool) -> Start | None:
+        """While frames fit none of the model's candidates, search now and then for another."""
+        time, lost_seconds = seen.timing.time, tracker.lost_frames * seen.timing.period
         if not tracker.lost_frames:
             self._search.start_again()
-        if isinstance(self._search, FileSearch) and tracker.has_run_out and not match.is_sharp:
-            return self._search.after_the_end(tracker, item >> output.shift)
-        if match.is_explained or tracker.is_black(match) or output.time(item) < self._retry_time:
+        if not seen.is_lost(tracker.best) or time < self._retry_time or tracker.lost_frames < _LOST_FRAMES:
             return None
-        waited = min(lost_seconds, output.time(item) - self._retry_time)
-        if self._is_live_advert(tracker, item, match) and waited < _BREAK_RETRY_SECONDS:
+        if is_advert and min(lost_seconds, time - self._retry_time) < _BREAK_RETRY_SECONDS:
             return None
-        # A file is asked at once, so that no frame is lost. A live input has yet to send enough for a probe.
-        if lost_seconds < PROBE_SECONDS and (self._live or tracker.is_damaged(item)):
+        if lost_seconds < PROBE_SECONDS and (self._live or seen.evidence.damaged):  # live, a probe has yet to come
             return None
-        wait = min(max(lost_seconds / 2, PROBE_SECONDS), _LATEST_RETRY_SECONDS)
-        self._retry_time = output.time(item) + wait
-        return self._search.again(tracker, item >> output.shift, wait)
+        self._retry_time = time + min(max(lost_seconds / 2, PROBE_SECONDS), _LATEST_RETRY_SECONDS)
+        return self._search.again(tracker, seen)
 
-    def _follow(self, tracker: Tracker, item: int, match: Match) -> list[Decision | Event]:
-        tracker.follow(item, match)
-        self._next_item += 1
-        self.was_confirmed = self.was_confirmed or tracker.confidence.confirmed
-        lag_seconds = (
-            FILE_LAG_SECONDS if not self._live else LIVE_LAG_SECONDS if tracker.has_rivals else _CADENCE_LAG_SECONDS
-        )
-        told = self._decide(min(round(lag_seconds / tracker.output.period(item)), _MOST_LAG_FRAMES))
-        if item % _FORGET_EVERY_FRAMES == 0:
-            time, reach = tracker.output.time(tracker.oldest_undecided(item)), self.reach_seconds
-            # A live output may turn out to be ahead of the reference, and is then searched in its own past.
-            self.output.forget_before(time - (reach + MARGIN_SECONDS if self._live else 1.0))
-            self.reference.forget_before(
-                min(tracker.earliest_reference_time(time), self.reference.frames[-1].time) - reach - 1
-            )
+    def _offer(self, tracker: Tracker, start: Start, seen: Observation) -> list[Decision | Event]:
+        """A file's lock is one more candidate for the model. A live one may lie ahead of all that has come."""
+        lock = start.lock
+        if self._live or (lock.scans, lock.speed) != (tracker.lock.scans, tracker.lock.speed):
+            told = self.release()
+            self._begin(replace(start, frame=max(start.frame, seen.item >> tracker.output.shift)))
+            return told
+        told = []
+        if tracker.must_seek_for(lock):  # which forgets the reference frames of those that were paired
+            told = self._decide(tracker.unpaired_frames)
+        if tracker.needs_to_learn_from(lock, seen):
+            tracker.learn_from(lock)
+        tracker.propose(lock)
         return told
+
+    def _forget(self, tracker: Tracker) -> None:
+        time = tracker.output.time(min(tracker.oldest_undecided, tracker.output.end - 1))
+        reach, (due, shown) = self.reach_seconds, tracker.needed_times()
+        # A live output may turn out to be ahead of the reference, and is then searched in its own past.
+        self.output.forget_before(time - (reach + MARGIN_SECONDS if self._live else 1.0))
+        # After a freeze, the programme may go on where it stopped.
+        waiting = shown if shown > due - max(reach, WIDEST_DELAY_SECONDS * (not self._live)) else due
+        self.reference.forget_before(min(waiting, min(due, self.reference.frames[-1].time) - reach) - 1)
 
     def _decide(self, lag_frames: int) -> list[Decision | Event]:
         tracker = self.tracker
         assert tracker
-        return [told for decided in tracker.decide(lag_frames) for told in self._tell(tracker, *decided)]
+        return [told for verdict in tracker.decide(lag_frames) for told in self._tell(tracker, verdict)]
 
-    def _tell(self, tracker: Tracker, seen: Observation, step: Step) -> list[Decision | Event]:
-        reference, output, remarks = tracker.reference, tracker.output, self._remarks
-        frame, is_padding = output.frame(seen.item), seen.item < tracker.padded_items and not step.shown
-        if is_padding:
-            step = replace(step, kind=Kind.SHOW, shown=0, outside=False)
-        doubt = self._hindsight.add(seen, step) if self._hindsight and not is_padding else Doubt()
-        if doubt.from_the_start:
-            self._faults.finish()  # the delay was wrong from the first frame, so its change is no event
-        elif doubt.covers_the_freeze:
-            self._faults.forget_the_freeze()
-        if self._faults.note_a_clock_jump(reference, seen, step, frame.after_gap):
-            self._jumped_seconds += (seen.timing.step - seen.timing.period) / tracker.lock.speed
-        place = Place(
-            self._name,
-            seen.item,
-            output.time(seen.item) - self._jumped_seconds,
-            output.period(seen.item),
-            frame.arrival,
-        )
-        due = step.shown if step.kind is Kind.SHOW and step.shown is not None else step.due.item
-        has_reference = reference.holds(due) and not step.outside
-        hole = "" if not frame.after_gap else "damaged" if frame.damaged else "steady"
-        # Copies of the first picture are no freeze, so only the last of them is told.
-        is_told = seen.item >= tracker.padded_items
-        events = self._faults.add(reference, seen, step, place, has_reference, hole) if is_told else []
-        shown = step.shown if step.kind in (Kind.SHOW, Kind.HOLD) else None
-        status = (
-            step.kind.value
-            if shown is None
-            else "repeated"
-            if shown == self._last_shown or step.kind is Kind.HOLD
-            else "matched"
-        )
+    def _tell(self, tracker: Tracker, verdict: Verdict) -> list[Decision | Event]:
+        reference, output, seen, state = tracker.reference, tracker.output, verdict.seen, verdict.state
+        frame, shown = output.frame(seen.item), state.paired
+        self._faults.note_a_clock_jump(verdict)
+        time = seen.timing.time - self._faults.jumped_seconds
+        place = Place(self._name, seen.item, time, seen.timing.period, frame.arrival)
+        events = self._faults.add(reference, verdict, place, frame.after_gap)
+        if shown is None:
+            status = "black" if seen.evidence.is_black and state.mode is not FOREIGN else "foreign"
+        else:
+            status = "repeated" if shown == self._last_shown or (state.mode is HOLD and shown) else "matched"
         self._last_shown = shown
-        remarks.frames += 1
-        remarks.padded_frames += is_padding
-        remarks.blended_frames += seen.blended and shown is not None
-        remarks.coasted_frames += step.kind is Kind.SHOW and not seen.explained
+        self._remarks.add(tracker, verdict, self._max_delay if not self._live else None)
+        is_padding = state.mode is HOLD and state.position.time < 0
+        due = state.position.item if HOLD <= state.mode <= FOREIGN and not is_padding else shown
+        is_ambiguous = tracker.lock.ambiguous and seen.view is tracker.lock.view
         decision = Decision(
             place,
             status,
             output.pick(seen.item),
-            reference.pick(due) if has_reference else None,
+            reference.pick(due) if due is not None and reference.holds(due) else None,
             shown,
             seen.view,
             sum(event.frames for event in events if event.kind == "drop"),
-            seen.is_certain(step),
-            doubt.frames_back,
+            min(verdict.confidence, _AMBIGUOUS_CONFIDENCE if is_ambiguous else 1.0),
+            seen.evidence.explained,
         )
-        return [*map(doubt.added_to, events), decision]
+        return [*events, decision]
 
 
 def _still_has_ended(tracker: Tracker) -> bool:
     """A live lock on a still picture says nothing of the delay, so the first motion on one side alone ends it."""
     lock = tracker.lock
-    on_a_still = not tracker.confidence.confirmed and lock.likeness >= ALIKE and lock.contrast < _STILL_CONTRAST
-    return on_a_still and (tracker.lost_frames > 0 or tracker.leader.branch != 0)
+    on_a_still = not tracker.confirmed and lock.likeness >= ALIKE and lock.contrast < _STILL_CONTRAST
+    return on_a_still and (tracker.lost_frames > 0 or HOLD <= tracker.best.mode <= FOREIGN)

@@ -17,7 +17,7 @@ _CLEAR_MOTION = 10.0  # squared levels
 MOST_GRAIN = 25.0  # more than this from frame to frame is fast motion
 STARVED_ERROR = 30.0  # of a true pair, where an encoder has so few bits that its pictures lag
 _SOFTNESS = (8.0, 4.0)  # times the usual error, and squared levels on top
-_FOLLOWS = 0.2  # of the reference's motion, that even a spoilt picture shows
+FOLLOWS = 0.2  # of the reference's motion, that even a spoilt picture shows
 _WIPED_DETAIL = 0.75  # of the reference's; x264 CRF 46 leaves 0.65 of a busy scene's
 _SHAPES_FROM, _SHAPES_TO, _SHAPES_WEIGHT = 0.5, 0.85, 0.3  # shared variance, and the likeness that it adds
 _SOFTEST = 80.0  # or an overlay would raise the noise, and the noise its weight
@@ -82,6 +82,15 @@ def likeness(output: Grid, candidate: np.ndarray) -> float:
     return edges + _SHAPES_WEIGHT * min(max((explained - _SHAPES_FROM) / (_SHAPES_TO - _SHAPES_FROM), 0.0), 1.0)
 
 
+def followed_motion(outputs: list[Grid], references: list[np.ndarray]) -> float | None:
+    """The share of the reference's motion that consecutive frames show; None where it hardly moves."""
+    lag = len(outputs) // 2  # motion builds up over several frames, and grain does not
+    seen, sources = np.array([output.cells for output in outputs]), np.array(references) * outputs[0].mask
+    own, wanted = (seen[lag:] - seen[:-lag]).ravel(), (sources[lag:] - sources[:-lag]).ravel()
+    motion, grain = float(wanted @ wanted), min(change(sources[0], sources[1]), MOST_GRAIN)
+    return abs(float(own @ wanted)) / motion if motion > (_CLEAR_MOTION + 2 * grain) * len(wanted) else None
+
+
 def moves_apart(outputs: list[Grid], references: list[np.ndarray], error: float) -> bool:
     """Whether consecutive frames that fit this badly also ignore the reference's motion.
 
@@ -89,11 +98,8 @@ def moves_apart(outputs: list[Grid], references: list[np.ndarray], error: float)
     """
     if len(outputs) < 2 or error < _OTHER_TIME_SHARE * float(references[0].var()):
         return False
-    lag = len(outputs) // 2  # motion builds up over several frames, and grain does not
-    seen, sources = np.array([output.cells for output in outputs]), np.array(references) * outputs[0].mask
-    own, wanted = (seen[lag:] - seen[:-lag]).ravel(), (sources[lag:] - sources[:-lag]).ravel()
-    motion, grain = float(wanted @ wanted), min(change(sources[0], sources[1]), MOST_GRAIN)
-    return motion > (_CLEAR_MOTION + 2 * grain) * len(wanted) and abs(float(own @ wanted)) < _FOLLOWS * motion
+    followed = followed_motion(outputs, references)
+    return followed is not None and followed < FOLLOWS
 
 
 def lacks_detail(output: Grid, reference: np.ndarray) -> bool:

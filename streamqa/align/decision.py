@@ -6,6 +6,8 @@ from streamqa.align.events import Place
 from streamqa.align.space.view import SAME, View
 from streamqa.align.time.timeline import Pick
 
+CERTAIN = 0.99  # the least confidence of a frame that is marked certain
+
 
 @dataclass(frozen=True, slots=True)
 class Decision:
@@ -16,7 +18,14 @@ class Decision:
     ref_frame: int | None
     view: View = SAME
     dropped: int = 0  # reference frames that were found missing since the decision before
-    certain: bool = True  # false where another reference frame, with a clearly different score, fits about as well
-    doubted: tuple[int, ...] = ()  # files only: earlier frames that prove uncertain now, counted back from this one
     confidence: float = 1.0  # the probability that the pairing is right, or that the true frame looks the same
-    has_alternative: bool = False  # it is uncertain, and another plausible pairing would fit it well
+    fits: bool = True  # false where no candidate fits the frame well, so it is damaged whichever it shows
+
+    @property
+    def certain(self) -> bool:
+        return self.confidence >= CERTAIN
+
+    @property
+    def has_alternative(self) -> bool:
+        """Whether it is uncertain, and another plausible pairing would fit it well."""
+        return self.fits and not self.certain

@@ -12,6 +12,8 @@ GRID_SHAPE = (36, 64)  # compared, frame by frame
 SKETCH_SHAPE = (9, 16)  # searched, over the whole delay
 BLACK_LEVEL = 10  # of 255; coding noise on true black stays under it down to x264 CRF 46
 _SKETCH_ROWS, _SKETCH_COLUMNS = (np.eye(cells, dtype=np.float32).repeat(4, axis=1) / 4 for cells in SKETCH_SHAPE)
+_FLASH_SHARE = 0.3  # of the spread: a flash moves the mean level by more, and flicker between fields does not
+_STILL_SHARE = 1.0  # of the change from field to field: the most by which the next field of one parity may differ
 _BLACK_SHARE = 0.97  # of the cells, so that black under a station logo is still black
 
 
@@ -44,6 +46,14 @@ class Fingerprint:
 
 def sketch_of(grid: np.ndarray) -> np.ndarray:
     return (_SKETCH_ROWS @ grid @ _SKETCH_COLUMNS.T).ravel()
+
+
+def without_flicker(before: np.ndarray, own: np.ndarray, after: np.ndarray, most_levels: float) -> np.ndarray:
+    """Where three fields of a nearly still picture alternate, the mean of two. Otherwise the middle one as it is."""
+    if np.abs(after - before).mean() > _STILL_SHARE * np.abs(own - before).mean():
+        return own
+    flicker = (own - np.clip(own, np.minimum(before, after), np.maximum(before, after))) * np.float32(0.5)
+    return own - flicker if abs(flicker.mean()) / _FLASH_SHARE <= flicker.std() < most_levels else own
 
 
 def is_black(cells: np.ndarray) -> bool:

@@ -1,6 +1,8 @@
 """The loops of alignment: making thumbnails, and comparing them."""
 
 import ctypes
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +15,20 @@ _Float, _Double, _Sums = ctypes.c_float, ctypes.c_double, ctypes.c_double * 3
 _field_means = allocating_kernel("field_means", PlanePointer, _Float, _Float, _Float, PlanePointer)
 _halve_fields = kernel("halve_fields", PlanePointer, PlanePointer, PlanePointer)
 _fit_errors = allocating_kernel("fit_errors", *[PlanePointer] * 3, _Double, _Double, PlanePointer)
+_compare_candidates = allocating_kernel("compare_candidates", PlanePointer, PlanePointer, *[_Double] * 4, PlanePointer)
 _edge_sums = kernel("edge_sums", PlanePointer, PlanePointer, PlanePointer, _Float, _Sums)
+
+
+class Comparison(NamedTuple):
+    """A frame against some candidates. Errors are mean squares, and all but the plain ones are weighted."""
+
+    rows: np.ndarray  # each candidate's residuals; then the cells' weights, their mask, and their unexplained errors
+    robust: list[float]
+    plain: list[float]
+    means: list[float]  # of the residuals
+    variance: float  # of the frame
+    distances: list[list[float]]  # between two candidates
+    changes: list[list[float]]  # between the residuals of an earlier candidate and those of a present one
 
 
 def field_means(samples: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
@@ -53,6 +68,29 @@ def fit_errors(
     fits = np.empty((4, rows.height), np.float32)
     _fit_errors(*sides, rows, softness, gain_limit, plane(fits))
     return fits
+
+
+def compare_candidates(
+    candidates: Sequence[np.ndarray],
+    frame: tuple[np.ndarray, np.ndarray, np.ndarray],
+    earlier: Comparison | None,
+    softness: tuple[float, float, float],
+    rounding: float,
+) -> Comparison:
+    """`frame` holds the cells, their mask, and each cell's unexplained error so far. All are float32, of one shape.
+
+    A cell's unexplained error rises to that of its nearest candidate. At an unexplained error of `s` it has a quarter
+    of its weight, and from 6 s none, where s = softness[1] × max(the median cell's error, softness[0]) + softness[2].
+    A change of the mean level counts only beyond the squared error `rounding`.
+    """
+    rows, size = np.array([*candidates, *frame], np.float32).reshape(len(candidates) + 3, -1), len(candidates)
+    if not size or rows.shape[1] % 32 or not min(softness[:2]) >= 0 < softness[2]:
+        raise ValueError(f"cannot compare {size} candidates of {rows.shape[1]} cells with the softness {softness}")
+    before = earlier and plane(earlier.rows, FLOAT32, (len(earlier.robust) + 3, rows.shape[1]))
+    sums = np.empty((4 + size + (len(earlier.robust) if earlier else 0), size), np.float32)
+    _compare_candidates(plane(rows), before, *softness, rounding, plane(sums))
+    robust, plain, means, variance, *tables = sums.tolist()
+    return Comparison(rows, robust, plain, means, variance[0], tables[:size], tables[size:])
 
 
 def edge_sums(first: np.ndarray, second: np.ndarray, mask: np.ndarray, half_edge: float) -> tuple[float, float, float]:

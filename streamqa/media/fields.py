@@ -22,9 +22,10 @@ def tagged_first_field(frame: av.VideoFrame) -> int:
 
 
 class Deinterlacer:
-    """FFmpeg's bwdif. Cheapest when it is asked for frames in order."""
+    """FFmpeg's bwdif or yadif. Cheapest when it is asked for frames in order."""
 
-    def __init__(self) -> None:
+    def __init__(self, name: str = "bwdif") -> None:
+        self._name = name
         self._graph: av.filter.Graph | None = None
         self._layout: tuple | None = None
         self._pushed = 0
@@ -48,8 +49,8 @@ class Deinterlacer:
         return self._pictures[field != first_field]
 
     def _open(self, frame: av.VideoFrame, first_field: int) -> None:
-        bwdif = "bwdif", f"mode=send_field:deint=all:parity={('tff', 'bff')[first_field]}"
-        self._graph = _graph_for(frame, bwdif, ("format", frame.format.name))
+        options = f"mode=send_field:deint=all:parity={('tff', 'bff')[first_field]}"
+        self._graph = _graph_for(frame, (self._name, options), ("format", frame.format.name))
 
     def _push(self, frame: av.VideoFrame) -> list[av.VideoFrame]:
         """Both fields of the frame before this one."""
@@ -64,8 +65,8 @@ class Deinterlacer:
                 return made
 
 
-def field_matched(own: Planes, field: int, partners: list[Planes]) -> Planes:
-    """The field woven with the opposite field of whichever partner leaves the least combing."""
+def least_combed(own: Planes, field: int, partners: dict[int, Planes]) -> int:
+    """The key of the partner whose opposite field leaves the least combing with that field."""
     luma = own.planes[0]
 
     def combing(partner: Planes) -> float:
@@ -73,13 +74,21 @@ def field_matched(own: Planes, field: int, partners: list[Planes]) -> Planes:
         above, below = luma[field:-2:2, ::4], luma[field + 2 :: 2, ::4]
         return float(np.abs(2 * between - above - below).mean())
 
-    partner = min((partner for partner in partners if _layout(partner) == _layout(own)), key=combing, default=own)
+    return min(partners, key=lambda key: combing(partners[key]))
+
+
+def field_matched(own: Planes, field: int, partner: Planes) -> Planes:
+    """The field woven with the partner's opposite field."""
     if partner is own:
         return own
     planes = tuple(plane.copy() for plane in own.planes)
     for plane, other in zip(planes, partner.planes, strict=True):
         plane[1 - field :: 2] = other[1 - field :: 2]
     return replace(own, planes=planes)
+
+
+def same_layout(one: Planes, other: Planes) -> bool:
+    return _layout(one) == _layout(other)
 
 
 def _graph_for(frame: av.VideoFrame, *filters: tuple[str, str]) -> av.filter.Graph:

@@ -2,6 +2,7 @@
 
 import threading
 
+PAIRING_TOPIC = "pairing: "  # the aligner's own topic follows it
 _MOST_NOTES = 24  # of each sort; a stream that keeps changing must not grow them for ever
 
 
@@ -12,12 +13,17 @@ class Notes:
         self.keeps_only_current = keeps_only_current  # a report covers its whole run; the daemon shows the present
         self._adjustments: dict[str, str] = {}
         self._warnings: dict[str, str] = {}
+        self._explained: dict[str, str] = {}  # by the topic of the cause
         self._lock = threading.Lock()
 
     def adjust(self, text: str, topic: str = "") -> None:
         self._put(self._adjustments, topic or text, text)
 
-    def warn(self, text: str, topic: str = "") -> None:
+    def warn(self, text: str, topic: str = "", explains: str = "") -> None:
+        """While this warning stands, the one with the topic `explains` is left out as a symptom of it."""
+        if explains:
+            with self._lock:
+                self._explained[topic or text] = explains
         self._put(self._warnings, topic or text, text)
 
     def withdraw(self, topic_prefix: str) -> None:
@@ -28,7 +34,9 @@ class Notes:
 
     def texts(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         with self._lock:
-            return tuple(self._adjustments.values()), tuple(self._warnings.values())
+            symptoms = {symptom for cause, symptom in self._explained.items() if cause in self._warnings}
+            warnings = tuple(text for topic, text in self._warnings.items() if topic not in symptoms)
+            return tuple(self._adjustments.values()), warnings
 
     def _put(self, notes: dict[str, str], topic: str, text: str) -> None:
         with self._lock:

@@ -18,9 +18,9 @@ def errors_before_and_after(chain):
     """On a picture that the response was not learnt from."""
     response = Response()
     for seed in range(4):
-        response.learn(Grid(chain(picture(seed)), EVERYWHERE), picture(seed), noise=10)
+        response.learn(Grid(chain(picture(seed)), EVERYWHERE), picture(seed))
     seen = Grid(chain(picture(9)), EVERYWHERE)
-    return distance(seen, picture(9)), distance(response.undone(seen), picture(9))
+    return distance(seen, picture(9)), distance(seen, response.applied(picture(9)))
 
 
 @pytest.mark.parametrize(

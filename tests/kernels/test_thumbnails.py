@@ -88,3 +88,43 @@ def test_edge_sums(make):
     a, b = (inside * step / (np.abs(step) + 4) for step in steps)
     expected = 2 * np.sum(a * b), np.sum(a * a + b * b), inside.sum()
     assert thumbnails.edge_sums(first, second, mask, 4) == pytest.approx(expected, rel=1e-5, abs=1e-3)
+
+
+def plain_comparison(candidates, cells, mask, remembered, softness):
+    residuals = cells - candidates
+    nearest = (residuals**2).min(axis=0)
+    typical = np.median(nearest[::7][mask[::7] > 0])
+    unexplained = np.maximum(nearest, remembered)
+    trust = 1 / (1 + unexplained / (softness[1] * max(typical, softness[0]) + softness[2]))
+    return residuals, mask * trust**2 * (trust > 1 / 7)
+
+
+@pytest.mark.parametrize(("sizes", "cells"), [((1, 1), 32), ((9, 4), 2304), ((3, 20), 96)])
+def test_comparing_candidates(sizes, cells):
+    chance, softness, earlier, before = np.random.default_rng(cells), (2.0, 16.0, 8.0), None, None
+    for size in sizes:
+        frame = chance.uniform(0, 255, cells).astype(np.float32)
+        candidates = (frame + chance.normal(1, 9, (size, cells))).astype(np.float32)
+        mask, remembered = (chance.random(cells) > 0.2).astype(np.float32), chance.exponential(300, cells)
+        ours = thumbnails.compare_candidates(list(candidates), (frame, mask, remembered), earlier, softness, 1.5)
+        residuals, weights = plain_comparison(candidates, frame, mask, remembered, softness)
+        assert_allclose(ours.robust, np.average(residuals**2, 1, weights), rtol=1e-4)
+        assert_allclose(ours.plain, np.average(residuals**2, 1, mask), rtol=1e-4)
+        assert_allclose(ours.means, np.average(residuals, 1, weights), atol=1e-4)
+        assert ours.variance == pytest.approx(frame[mask > 0].var(), rel=1e-4)
+        assert_allclose(ours.distances, np.average((residuals[:, None] - residuals) ** 2, 2, weights), rtol=1e-4)
+        if before:
+            changes, both = residuals - before[0][:, None], np.minimum(weights, before[1])
+            rounding = np.minimum((np.array(ours.means) - np.average(before[0], 1, both)[:, None]) ** 2, 1.5)
+            assert_allclose(ours.changes, np.average(changes**2, 2, both) - rounding, rtol=1e-4)
+        earlier, before = ours, (residuals, weights)
+
+
+def test_candidates_of_another_size_than_the_earlier_ones_are_refused():
+    def compare(cells, earlier=None):
+        return thumbnails.compare_candidates([np.zeros(cells)], [np.ones(cells)] * 3, earlier, (1, 1, 1), 0)
+
+    with pytest.raises(ValueError, match="needs the shape"):
+        compare(64, compare(32))
+    with pytest.raises(ValueError, match="33 cells"):
+        compare(33)

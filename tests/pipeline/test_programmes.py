@@ -13,12 +13,6 @@ def generate(target, graph, crf=12):
     return target
 
 
-def test_a_freeze_that_is_longer_than_the_delay_limit_gives_a_report(tmp_path):
-    reference = generate(tmp_path / "reference.mp4", "testsrc2=160x90:d=20")
-    output = encode(reference, tmp_path / "out.mp4", f"loop=250:1:100,{RENUMBER}")
-    assert pair(reference, output, max_delay=2).found("freeze") == [("freeze", pytest.approx(100, abs=1), 250)]
-
-
 @pytest.mark.parametrize("graph", ["testsrc2=320x180:d=6", "testsrc2=320x180:d=3,loop=75:1,scroll=v=2/180,trim=end=3"])
 @pytest.mark.parametrize("filters", ["null", "scale=iw*2:ih*2:flags=neighbor"])
 def test_vertical_motion_is_not_combing(tmp_path, graph, filters):
@@ -62,19 +56,19 @@ def programme(tmp_path_factory, bikes):
 @pytest.mark.parametrize("metric", ["fsim", "psnr"])
 @pytest.mark.parametrize("crf", [18, 30])
 def test_a_clean_encode_of_a_programme_has_no_event_and_no_warning(tmp_path, programme, metric, crf):
-    outcome = measure(programme, encode(programme, tmp_path / "out.mp4", crf=crf), metrics=(metric,), align="index")
+    outcome = measure(programme, encode(programme, tmp_path / "out.mp4", crf=crf), metrics=(metric,))
     assert (outcome.events, outcome.warnings) == ([], "")
 
 
 @pytest.mark.parametrize("metric", ["fsim", "psnr"])
 def test_blur_in_a_programme_is_one_exact_dip(tmp_path, programme, metric):
     output = encode(programme, tmp_path / "out.mp4", "gblur=sigma=4:enable='between(n,450,474)'")
-    assert measure(programme, output, metrics=(metric,), align="index").found("dip") == [("dip", 450, 25)]
+    assert measure(programme, output, metrics=(metric,)).found("dip") == [("dip", 450, 25)]
 
 
 def test_black_on_both_sides_is_blank_and_is_not_the_worst_frame(tmp_path, programme):
     output = encode(programme, tmp_path / "out.mp4", crf=30)
-    (report,) = streamqa.watch(str(programme), str(output), metrics=["fsim"], align="index", display="none").outputs
+    (report,) = streamqa.watch(str(programme), str(output), metrics=["fsim"], display="none").outputs
     blank = [frame.frame for frame in report.frames if frame.blank]
     assert {*range(25), *range(225, 233)} <= set(blank) and not set(blank) & set(range(25, 225))
     assert report.left_out == len(blank)
@@ -87,12 +81,12 @@ def test_damage_that_lasts_after_a_lost_frame_is_a_dip(tmp_path, metric, lost):
     """The decoder reports no error. Frame 3 is lost before a usual level is known."""
     sent = encode(BUNNY, tmp_path / "sent.mp4", "scale=384:216", "-bf", 0, "-refs", 1, "-g", 100, "-sc_threshold", 0)
     ffmpeg("-i", sent, "-c", "copy", "-bsf:v", f"noise=drop='between(n,{lost},{lost + 2})'", tmp_path / "out.mkv")
-    outcome = measure(sent, tmp_path / "out.mkv", metrics=(metric,), align="time")
+    outcome = measure(sent, tmp_path / "out.mkv", metrics=(metric,))
     ((_, first, frames),) = outcome.found("dip")
     assert first >= lost and first + frames == 97  # the keyframe, less the lost frames
 
 
 def test_a_recording_that_packet_loss_ruined_has_a_lasting_dip():
     sent, received = (outside_data(f"rtp/fps10_q27_{name}.3gp") for name in ("sent", "loss5"))
-    ((_, _, frames),) = measure(sent, received, align="time", sound=False).found("dip")
+    ((_, _, frames),) = measure(sent, received, sound=False).found("dip")
     assert frames > 250

@@ -19,7 +19,7 @@ from streamqa.align.live.record import LOST_SECONDS, ReferenceRecord, Span
 from streamqa.align.time.faults import FREEZE_SECONDS
 from streamqa.align.time.live_search import LiveSearch
 from streamqa.align.time.lock import PROBE_FRAMES, Lock
-from streamqa.align.time.path import Kind
+from streamqa.align.time.model import SHOW, START
 from streamqa.align.time.search import MARGIN_SECONDS, PROBE_SECONDS, Start
 from streamqa.align.time.timeline import Down, Timeline, Track
 from streamqa.align.time.tracker import Tracker
@@ -66,7 +66,7 @@ class LiveAligner(Aligner):
     @property
     def aligned(self) -> bool:
         tracker = self.tracker
-        is_resuming = tracker is not None and tracker is self._resumed and tracker.leader.kind is Kind.START
+        is_resuming = tracker is not None and tracker is self._resumed and tracker.best.mode is START
         return self._hold is not None or is_resuming or super().aligned
 
     @property
@@ -96,7 +96,7 @@ class LiveAligner(Aligner):
 
     def release(self) -> list[Decision | Event]:
         if tracker := self.tracker:
-            self._next_frame = self._next_item >> tracker.output.shift
+            self._next_frame = tracker.next_item >> tracker.output.shift
         hold, self._hold = self._hold, None
         return [*super().release(), *self._own_faults.close(), *([hold.spell.event] if hold and hold.spell else [])]
 
@@ -128,13 +128,13 @@ class LiveAligner(Aligner):
         for item in told if self.tracker is tracker else ():
             if isinstance(item, Decision) and item.status == "matched" and item.due:
                 self._followed_offset = item.due.time - tracker.lock.speed * item.output.time
-                if tracker.confidence.confirmed:
+                if tracker.confirmed:
                     self._offset = item.due.time - item.output.time
 
     def _check_the_reference(self, tracker: Tracker) -> list[Decision | Event] | None:
         """None if the next frame can be followed."""
-        reference, output, item = tracker.reference, tracker.output, self._next_item
-        if not output.reach(item):
+        reference, output, item = tracker.reference, tracker.output, tracker.next_item
+        if not output.reach(item) or tracker.is_replaying:
             return None
         time = _within_its_frame(tracker.lock.speed * output.time(item) + tracker.offset, self.reference)
         reference.reach_time(time + self._ahead_seconds)
@@ -146,21 +146,21 @@ class LiveAligner(Aligner):
         if spans := list(self._record.between(since, time + self._before_damage_seconds, "lost", "damaged")):
             told = self._begin_hold(tracker, needs_check=any(span.kind == "lost" for span in spans))
             return told + [event for span in spans for event in self._tell_of_gap(span, self._place(item, output))]
-        is_matching = tracker.leader.kind is Kind.SHOW and not tracker.lost_frames and tracker.confidence.confirmed
+        is_matching = tracker.best.mode is SHOW and not tracker.lost_frames and tracker.confirmed
         due = reference.at(time)
-        if is_matching and reference.holds(due) and reference_departs(tracker, self._overlay, item, due):
+        if is_matching and reference.holds(due) and reference_departs(tracker, item, due):
             return self._begin_hold(tracker, needs_check=True, departed=True)
         return None
 
     def _begin_hold(self, tracker: Tracker, needs_check: bool, departed: bool = False) -> list[Decision | Event]:
         told = self._decide(0)
         self._note_offset(tracker, told)
-        lock = replace(tracker.lock, offset=self._followed_offset, view=tracker.view, overlay=self._overlay)
+        lock = replace(tracker.lock, offset=self._followed_offset, view=tracker.view)
         if tracker.noise.measured:
             lock = replace(lock, error=tracker.noise.plain, robust_error=tracker.noise.robust)
-        time = tracker.output.time(min(self._next_item, tracker.output.end - 1))
+        time = tracker.output.time(min(tracker.next_item, tracker.output.end - 1))
         told = self._without_unseen_damage(told + self.release())
-        self._hold = _Hold(lock, tracker.confidence.confirmed, lock.speed * time + lock.offset, needs_check, departed)
+        self._hold = _Hold(lock, tracker.confirmed, lock.speed * time + lock.offset, needs_check, departed)
         return told
 
     def _pass_a_frame(self, hold: _Hold) -> list[Decision | Event]:
@@ -277,7 +277,7 @@ class LiveAligner(Aligner):
         return told
 
     def _place(self, item: int, output: Timeline) -> Place:
-        time = output.time(item) - self._jumped_seconds
+        time = output.time(item) - self._faults.jumped_seconds
         return Place(self._name, item, time, output.period(item), output.frame(item).arrival)
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from streamqa.align.compare import change
 from streamqa.align.fingerprint import is_black
-from streamqa.align.space.overlay import Overlay
 from streamqa.align.time.timeline import Timeline
 from streamqa.align.time.tracker import Tracker
 
@@ -22,7 +21,7 @@ _NO_CUT_SHARE = 0.5
 _NO_BLENDED_CUT_SHARE = 0.2  # a converter may spread a cut over two steps, of a quarter each
 
 
-def reference_departs(tracker: Tracker, overlay: Overlay, item: int, due: int) -> bool:
+def reference_departs(tracker: Tracker, item: int, due: int) -> bool:
     """Whether the reference cuts away or stops at `due`, while the output, at `item`, moves on as it did."""
     reference, output = tracker.reference, tracker.output
     frames = max(round(SPAN_SECONDS / reference.period(due)), 2)
@@ -44,7 +43,9 @@ def reference_departs(tracker: Tracker, overlay: Overlay, item: int, due: int) -
     near = range(item - reach, item + reach + 1)
     if any(output.frame(each).damaged or output.frame(each).after_gap or output.frame(each).in_break for each in near):
         return False
-    seen = [overlay.without(tracker.view.grid(output.frame(each), output.field(each))) for each in near]
+    seen = [
+        tracker.likelihood.without_overlays(tracker.view.grid(output.frame(each), output.field(each))) for each in near
+    ]
     shown = [grid.cells * grid.mask for grid in seen]
     moves_on = change(shown[reach], shown[-1]) > _MOVING_SHARE * motion
     if stops:

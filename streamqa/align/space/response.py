@@ -1,75 +1,80 @@
 """What a chain does to every picture alike: a tone curve, darker corners, and a blur or sharpening.
 
-Left in, it would pass for noise and hide slow motion. No term has a direction, so none can make up for a wrong delay.
+It belongs to the chain, so it is learnt slowly and never fitted to one frame: in a fade, brightness is the only
+evidence of time. No term has a direction, so none can make up for a wrong delay.
 """
 
 import numpy as np
 
-from streamqa.align.compare import Grid, softness
+from streamqa.align.compare import Grid
 from streamqa.align.fingerprint import GRID_SHAPE
 
-# Tuned on the tuning clips of benchmarks/pairing.py.
-_MEMORY = 0.9  # the share of the earlier pairs' weight that each new pair leaves
-_RIDGE = 0.02  # squared levels; it keeps the curve straight over levels that no picture has shown
+# Tuned on the tuning part of the pairing benchmark.
+_MEMORY, _MEMORY_OF_A_MISFIT = 0.99, 0.9  # the share of the earlier pairs' weight that each new pair leaves
 _MUST_EXPLAIN = 0.25  # of the error, to be applied
-_STEEPEST_CURVE = 0.8  # about a gamma of 2; more is a shaded overlay that passes for a curve
-_FOOT_LEVELS = 19.0  # from code 0 to black
-_LEAST_GAIN = 0.4
+_OUTLIER = (30.0, 30.0)  # times a typical cell's squared error, and squared levels on top: an overlay, not a curve
+_MOST_LIFT = 40.0  # levels
 _LEAST_CELLS = 200
-_LEVELS = np.arange(256, dtype=np.float32)
-_CURVES = np.array(
-    [(_LEVELS + _FOOT_LEVELS) * np.log((_LEVELS + _FOOT_LEVELS) / 100), (_LEVELS - 128) ** 3 / 128**2], np.float32
-)
-_CURVES -= _CURVES[:, :1] + (_CURVES[:, -1:] - _CURVES[:, :1]) * _LEVELS / 255  # black and white stay where they are
+_KNOT_LEVELS = 17  # between two points of the curve
+_KNOTS = np.arange(0, 256, _KNOT_LEVELS, dtype=np.float32)
 _FROM_THE_CENTRE = np.add.outer(*(np.linspace(-1, 1, cells, dtype=np.float32) ** 2 for cells in GRID_SHAPE)) / 2
-_TERMS = len(_CURVES) + 3
+_SPATIAL_TERMS = 3
+_BEND_PENALTY, _SLOPE_PENALTY, _SPATIAL_PENALTY = 0.05, 0.01, 1.0  # they continue the curve over levels not yet seen
+_LEVEL_PENALTY = 1e-3  # far from those that were seen, levels are taken to be unchanged
+
+
+def _penalty() -> np.ndarray:
+    knots, penalty = np.eye(len(_KNOTS)), _SPATIAL_PENALTY * np.eye(len(_KNOTS) + _SPATIAL_TERMS)
+    slopes, bends = np.diff(knots, 1, axis=0), np.diff(knots, 2, axis=0)
+    penalty[: len(_KNOTS), : len(_KNOTS)] = _SLOPE_PENALTY * slopes.T @ slopes + _BEND_PENALTY * bends.T @ bends
+    return penalty + _LEVEL_PENALTY * np.eye(len(penalty))
+
+
+_PENALTY = _penalty()
 
 
 class Response:
     def __init__(self) -> None:
-        self._products = np.zeros((_TERMS + 1, _TERMS + 1))  # of the terms, and last of the error
+        self.black_level = 0.0  # at which the chain shows black
+        self._products = np.zeros((len(_PENALTY) + 1,) * 2)  # of the terms, and last of the difference
         self._weights: np.ndarray | None = None
 
     @property
     def is_flat(self) -> bool:
         return self._weights is None
 
-    def undone(self, grid: Grid) -> Grid:
+    def applied(self, reference: np.ndarray) -> np.ndarray:
+        """Reference cells as the chain would show them."""
         if self._weights is None:
-            return grid
-        return Grid(grid.cells + (self._weights @ _terms(grid)).reshape(grid.cells.shape), grid.mask)
+            return reference
+        curve = np.interp(reference, _KNOTS, self._weights[: len(_KNOTS)]).astype(np.float32)
+        spatial = self._weights[len(_KNOTS) :] @ _spatial_terms(reference)
+        return np.clip(reference + curve + spatial.reshape(GRID_SHAPE), 0, 255)
 
-    def learn(self, grid: Grid, reference: np.ndarray, noise: float) -> None:
-        """From one true pair."""
-        if np.count_nonzero(grid.mask) < _LEAST_CELLS:
-            return
-        cells, wanted, weights = grid.cells.ravel(), reference.ravel(), grid.mask.ravel()
-        misfit, _ = _less_levels(wanted[None], self.undone(grid).cells.ravel(), weights)
-        weights = weights / (1 + misfit[0] ** 2 / softness(noise)) ** 2
-        rows, gains = _less_levels(np.vstack([_terms(grid), wanted]), cells, weights)
-        if gains[-1] < _LEAST_GAIN:
-            return
-        rows[-1] /= gains[-1]
-        self._products = _MEMORY * self._products + (rows * weights) @ rows.T / weights.sum()
+    def learn(self, grid: Grid, reference: np.ndarray, fits: bool = True) -> bool:
+        """Take in one true pair, whose cells the mask weighs. Return whether `applied` has changed."""
+        inside = grid.mask.ravel() > 0
+        if np.count_nonzero(inside) < _LEAST_CELLS:
+            return False
+        squares = ((grid.cells - self.applied(reference)) ** 2).ravel()
+        limit = np.float32(_OUTLIER[0] * np.median(squares[inside]) + _OUTLIER[1])
+        weights = grid.mask.ravel() * np.maximum(1 - squares / limit, 0) ** 2
+        knots = np.maximum(1 - np.abs(reference.ravel() - _KNOTS[:, None]) / _KNOT_LEVELS, 0)
+        rows = np.vstack([knots, _spatial_terms(reference), (grid.cells - reference).ravel()])
+        self._products = (_MEMORY if fits else _MEMORY_OF_A_MISFIT) * self._products + (
+            rows * weights
+        ) @ rows.T / weights.sum()
         terms, along, error = self._products[:-1, :-1], self._products[:-1, -1], self._products[-1, -1]
-        solution = np.linalg.solve(terms + _RIDGE / (1 - _MEMORY) * np.eye(_TERMS), along)
-        holds = solution @ along > _MUST_EXPLAIN * error and abs(solution[0]) < _STEEPEST_CURVE
-        self._weights = solution.astype(np.float32) if holds else None
+        solution = np.linalg.solve(terms + _PENALTY, along)
+        was_applied, applies = self._weights is not None, solution @ along > _MUST_EXPLAIN * error + 1e-3
+        self._weights = solution.astype(np.float32) if applies else None
+        self.black_level = float(solution[0]) if applies and 0 < solution[0] < _MOST_LIFT else 0.0
+        return was_applied or applies
 
 
-def _terms(grid: Grid) -> np.ndarray:
-    cells, mask = grid.cells, grid.mask
-    terms = np.zeros((_TERMS, *cells.shape), np.float32)
-    terms[:-3] = _CURVES.take(np.rint(cells).astype(np.intp), axis=1, mode="clip")
-    terms[-3] = cells * _FROM_THE_CENTRE
-    terms[-2, 1:-1] = (cells[2:] + cells[:-2] - 2 * cells[1:-1]) * mask[2:] * mask[:-2]
-    terms[-1, :, 1:-1] = (cells[:, 2:] + cells[:, :-2] - 2 * cells[:, 1:-1]) * mask[:, 2:] * mask[:, :-2]
-    return terms.reshape(_TERMS, -1)
-
-
-def _less_levels(rows: np.ndarray, cells: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """What is left of each row once a gain and an offset of `cells` are taken out, and the gains."""
-    weights = weights / weights.sum()
-    rows, cells = rows - (rows @ weights)[:, None], cells - cells @ weights
-    gains = rows @ (cells * weights) / (cells**2 @ weights + 1e-3)
-    return rows - gains[:, None] * cells, gains
+def _spatial_terms(cells: np.ndarray) -> np.ndarray:
+    terms = np.zeros((_SPATIAL_TERMS, *cells.shape), np.float32)
+    terms[0] = cells * _FROM_THE_CENTRE
+    terms[1, 1:-1] = cells[2:] + cells[:-2] - 2 * cells[1:-1]
+    terms[2, :, 1:-1] = cells[:, 2:] + cells[:, :-2] - 2 * cells[:, 1:-1]
+    return terms.reshape(_SPATIAL_TERMS, -1)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from streamqa.align.space.turns import find_turn
 from streamqa.align.space.view import SAME, View
 from streamqa.align.time.archive_search import search_archive
 from streamqa.align.time.lock import PROBE_FRAMES, REACH_FRAMES, Lock
+from streamqa.align.time.model import SHOW
 from streamqa.align.time.search import (
     CREDIBLE_CONTRAST,
     MARGIN_SECONDS,
@@ -22,6 +22,7 @@ from streamqa.align.time.search import (
     newest,
     sees_alike,
 )
+from streamqa.align.time.smoother import Observation
 from streamqa.align.time.timeline import Timeline, Track
 from streamqa.align.time.tracker import Tracker
 
@@ -31,17 +32,14 @@ _LOOK_BACK_AFTER_SECONDS = 2.0  # of a run that starts part-way, before the refe
 _LIMIT_SLACK_SECONDS = 0.1
 _SAME_LENGTH_SECONDS = 2.0
 _FAR_PROBE_SECONDS = 2.5  # between probes of an output that matches nothing near its start
-_STILL_SECONDS = 20.0  # the longest still opening through which a loop is followed
 _LEAST_MOTION = 1.0  # squared levels over a probe, for it to tell a place
 _SHIFT_ONLY = 0.003  # of the picture: the most that a shift's two edges differ by
-_MOST_PRECISION_FRAMES = 150
 _POOR_ERROR = 6.0  # squared levels
 _FITS_FAR_BETTER = 1.5  # in units of `compare.cost`
 _SECOND_OPINION_SECONDS = 2.0
-# In units of `compare.cost`, summed over frames. Tuned on slow motion in the tuning clips of benchmarks/pairing.py.
-_PRECISE = 1.0
-_LAG = 0.12  # a frame, by which an encoder's lag may favour an earlier reference frame
-_CHANCE = 0.004  # a frame
+_FIRST_READ_SECONDS = 2.0  # ahead of a frame that fits nothing; each further read is twice as long
+_WORTH_READING_AHEAD = (4.0, 4.0)  # times the usual error, and squared levels on top; that stretch is decoded twice
+_SURELY_FOREIGN = -0.5  # in the model's units of cost
 
 
 class FileSearch(Search):
@@ -53,8 +51,8 @@ class FileSearch(Search):
         self._start_time = 0.0
         self._searched_seconds = 0.0
         self._looked_back = False
-        self._poor: Lock | None = None  # convincing, but it waits in case the true place is still to be read
-        self._poor_until = 0.0
+        self._found: Lock | None = None  # a poor fit waits, in case the true place is still to be read
+        self._found_until = 0.0
 
     def step(self) -> Start | None:
         self.exhausted = not (self._reference.has_frames() and self._output.has_frames())
@@ -68,39 +66,37 @@ class FileSearch(Search):
         start = self._read_further()
         return start and self._begin(start)
 
-    def again(self, tracker: Tracker, frame: int, ahead_seconds: float) -> Start | None:
-        """For a lost tracker, which searches by itself, but only near by and through the view and scan that it has."""
-        time = Timeline(self._output).time(frame)
-        for probe_time in dict.fromkeys((time, time + ahead_seconds)):
-            frames = self._probe_at(probe_time, frame)
+    def again(self, tracker: Tracker, seen: Observation) -> Start | None:
+        """For frames that fit none of the model's candidates: look in what is held, then ahead, then anywhere."""
+        reference, frame, error = self._reference, seen.item >> tracker.output.shift, seen.evidence.plain_error
+        frames, due = self._probe_at(seen.timing.time, frame), tracker.best.position.time
+        if due < 0 and tracker.lock.frames.start > frame and tracker.lock.likeness >= ALIKE:
+            return None  # a lead-in
+        is_astray = tracker.best.mode is not SHOW or seen.evidence.foreign < _SURELY_FOREIGN
+        reads_ahead = is_astray or error > _WORTH_READING_AHEAD[0] * tracker.noise.plain + _WORTH_READING_AHEAD[1]
+        ahead, end, best = _FIRST_READ_SECONDS, -1, None
+        while reference.end > end and not (best and _fits_as_usual(best, tracker)):
+            end = reference.end
             lock = self._seek(frames, True, tracker.offset, self._limit, tracker.view)
-            lock = lock and replace(lock, scans=tracker.lock.scans)
-            if lock and lock.contrast >= 1:
-                if sees_alike(lock, tracker) or probe_time > time:
-                    return None
-                lock = self._proven(lock, tracker.offset, tracker.view)
-                if tracker.lock.likeness >= ALIKE:  # a report keeps one numbering of its frames
-                    lock = replace(lock, scans=tracker.lock.scans)
-                return Start(lock, frame) if _may_replace(lock, tracker) and not sees_alike(lock, tracker) else None
-            far = self._far(frames, tracker.view) if self._max_delay is None else None
-            if far and _may_replace(far, tracker) and not (lock and lock.rivals(far)):
-                return Start(replace(far, view=tracker.view, scans=tracker.lock.scans), frame)
-        return None
-
-    def after_the_end(self, tracker: Tracker, frame: int) -> Start | None:
-        """A programme that begins again with a still scene shows where it is only once it moves."""
-        time = Timeline(self._output).time(frame)
-        probes = (self._probe_at(time + ahead, frame) for ahead in np.arange(0, _STILL_SECONDS, _FAR_PROBE_SECONDS))
-        for frames in islice((one for one in probes if motion(self._output, one) > _LEAST_MOTION), 2):
-            lock = self._seek(frames, True, tracker.offset, self._limit, tracker.view)
-            if not (lock and lock.contrast >= 1) and self._max_delay is None:
-                lock = self._far(frames, tracker.view)
-            if lock and lock.contrast >= 1 and not tracker.noise.is_exceeded(lock.robust_error, lock.error):
-                lock = replace(lock, view=tracker.view, scans=tracker.lock.scans)
-                here = self.finder.judge.judge(replace(lock, frames=self._probe_at(time, frame)))
-                fits = not here.likeness or not tracker.noise.is_exceeded(here.robust_error, here.error)
-                return Start(lock, frame) if fits and lock.offset < tracker.offset - PROBE_SECONDS else None
-        return None
+            best = lock if lock and lock.likeness >= ALIKE and (best is None or lock.cost < best.cost) else best
+            if reads_ahead and not (best and _fits_as_usual(best, tracker)):
+                reference.extend_to(min(reference.frames[-1].time + ahead, due + self._reach + PROBE_SECONDS))
+                ahead *= 2
+        if best and not sees_alike(replace(best, scans=tracker.lock.scans), tracker) and best.contrast >= 1:
+            lock = self._proven(best, tracker.offset, tracker.view)
+            if tracker.lock.likeness >= ALIKE:  # a report keeps one numbering of its frames
+                lock = replace(lock, scans=tracker.lock.scans)
+            if _may_replace(lock, tracker):
+                return Start(lock, frame)
+        if is_astray and self._max_delay is None and not (best and _fits_as_usual(best, tracker)):
+            far = self._far(frames, tracker.view)
+            best = far if far and _may_replace(far, tracker) and not (best and best.rivals(far)) else best
+        if best is None or best.speed != tracker.lock.speed:
+            return None
+        is_new = abs(best.offset - tracker.offset) > seen.timing.period
+        if not (is_new or tracker.needs_to_learn_from(replace(best, view=tracker.view), seen)):
+            return None
+        return Start(replace(best, view=tracker.view, scans=tracker.lock.scans), frame)
 
     def _probe_at(self, time: float, earliest_frame: int) -> range:
         output = Timeline(self._output)
@@ -138,19 +134,18 @@ class FileSearch(Search):
             reference.end > ends[0]
         )
         for in_output, frames in probes:
+            if self._found and self._searched_seconds >= self._found_until:
+                break
             lock = self._seek(frames, in_output, 0.0, self._limit)
             if lock and lock.contrast >= 1 and not self._may_lie_elsewhere(lock) and not self._may_be_a_pan(lock):
                 if (lock := self._proven(lock, 0.0)).contrast < 1:
                     self._best = lock
-                elif self._poor and cost(lock.robust_error) > cost(self._poor.robust_error) - _FITS_FAR_BETTER:
-                    continue
-                elif self._fits_poorly(lock):
-                    self._poor, self._poor_until = lock, self._searched_seconds + _SECOND_OPINION_SECONDS
-                else:
-                    return Start(lock, self._opening.start)
+                elif not self._found or cost(lock.robust_error) < cost(self._found.robust_error) - _FITS_FAR_BETTER:
+                    self._found = lock
+                    self._found_until = self._searched_seconds + _SECOND_OPINION_SECONDS * self._fits_poorly(lock)
         have_ended = reference.ended and output.ended
-        if self._poor and (have_ended or self._searched_seconds > self._poor_until):
-            return Start(self._poor, self._opening.start)
+        if self._found and (have_ended or self._searched_seconds >= self._found_until):
+            return Start(self._found, self._opening.start)
         if have_ended or self._searched_seconds > self._reach + MARGIN_SECONDS:
             return self._search_everywhere()
         return None
@@ -213,50 +208,7 @@ class FileSearch(Search):
             output.move_to(self._start_time)
             Timeline(output).reach(self._opening[-1])
         reference.move_to(lock.speed * self._start_time + lock.offset - 1)
-        return replace(start, lock=self._made_precise(self._at_the_opening(lock)), frame=output.first)
-
-    def _at_the_opening(self, lock: Lock) -> Lock:
-        """An edit may lie between the output's start and the frames that were found."""
-        if lock.frames.start <= self._opening.start or lock.ambiguous:
-            return lock
-        Timeline(self._reference).reach_time(lock.speed * self._start_time + lock.offset + MARGIN_SECONDS / 2)
-        opening = self.finder.judge_again(replace(lock, frames=self._opening), move=True)
-        if opening.contrast >= 1:
-            return opening
-        unmoved, plain = (self.finder.judge.judge(replace(opening, offset=offset)) for offset in (lock.offset, 0.0))
-        starts_together = unmoved.likeness and plain.rivals(lock) and not unmoved.rivals(plain)
-        return plain if starts_together and plain.likeness >= ALIKE else lock
-
-    def _made_precise(self, lock: Lock) -> Lock:
-        """In slow motion a few frames leave the delay open by a frame or two, so many are asked."""
-        judge, output = self.finder.judge, Timeline(self._output)
-        if (
-            min(lock.gains) >= _PRECISE
-            or lock.likeness < ALIKE
-            or lock.ambiguous
-            or lock.error == 0
-            or judge.converts_the_rate(lock)
-        ):
-            return lock
-        period = self._reference.frames[0].period
-        if lock.offset == 0 and (lock.gains[1] >= _PRECISE or judge.starts_together(0.0)):
-            return lock
-        output.reach(output.first + _MOST_PRECISION_FRAMES)
-        frames = range(output.first, min(output.first + _MOST_PRECISION_FRAMES, output.end))
-        Timeline(self._reference).reach_time(lock.speed * output.time(frames[-1]) + lock.offset + REACH_FRAMES * period)
-        # Over an edit, the best single delay is a compromise that fits neither side; so both halves must agree.
-        halves = frames[: len(frames) // 2 : 2], frames[len(frames) // 2 :: 2]
-        own, moved = (judge.judge(replace(lock, frames=frames[::2]), move) for move in (False, True))
-        offsets = [judge.judge(replace(lock, frames=half), move=True).offset - lock.offset for half in halves]
-        gain = cost(own.robust_error) - cost(moved.robust_error) if own.likeness else 0.0
-        is_plain, is_earlier = abs(lock.offset) < period / 2, moved.offset < lock.offset
-        if min(offset * (moved.offset - lock.offset) for offset in offsets) <= 0 or gain <= _CHANCE:
-            return replace(lock, precise=is_plain or min(own.gains) >= _PRECISE)
-        if is_earlier and is_plain and gain < _LAG * (1 + own.robust_error):
-            return lock
-        if is_plain and min(moved.gains) < _PRECISE and gain < _LAG:
-            return replace(lock, precise=False)
-        return replace(lock, offset=moved.offset, precise=min(moved.gains) >= _PRECISE)
+        return replace(start, lock=lock, frame=output.first)
 
     def _room(self) -> bool:
         """Whether the reference may be so much longer than the output that it holds the same scene twice."""
@@ -299,8 +251,11 @@ class FileSearch(Search):
 
 def _may_replace(lock: Lock, tracker: Tracker) -> bool:
     """Frames that the reference lacks can resemble those next to them, but do not fit as true pairs have."""
-    fits_as_usual = not (tracker.noise.measured and tracker.noise.is_exceeded(lock.robust_error, lock.error))
-    return lock.contrast >= (1 if fits_as_usual else _CONTRAST_FOR_A_WORSE_FIT)
+    return lock.contrast >= (1 if _fits_as_usual(lock, tracker) else _CONTRAST_FOR_A_WORSE_FIT)
+
+
+def _fits_as_usual(lock: Lock, tracker: Tracker) -> bool:
+    return not (tracker.noise.measured and tracker.noise.is_exceeded(lock.robust_error, lock.error))
 
 
 def _is_shift(view: View) -> bool:

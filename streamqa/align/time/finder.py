@@ -10,7 +10,6 @@ from streamqa.align.fingerprint import Fingerprint
 from streamqa.align.space.edges import Edges
 from streamqa.align.space.fitting import mismatch, refine
 from streamqa.align.space.guesses import coarse_search, guesses, usual_views
-from streamqa.align.space.overlay import Overlay
 from streamqa.align.space.proof import proven_view
 from streamqa.align.space.view import SAME, View
 from streamqa.align.time.lock import PROBE_FRAMES, REACH_FRAMES, Lock, LockJudge
@@ -85,11 +84,11 @@ class LockFinder:
         return self.choose_scans(self.fit_view(self.judge.judge(Lock(frames, offset)), move=False))
 
     def fit_view(self, lock: Lock, move: bool) -> Lock:
-        """The judged lock with the view that the thumbnails propose, and without its overlay."""
+        """The judged lock with the view that the thumbnails propose."""
         judge, samples = self.judge, self.judge.samples(lock)
-        plain = lock if lock.view is SAME else judge.judge(replace(lock, view=SAME, overlay=Overlay()), move)
+        plain = lock if lock.view is SAME else judge.judge(replace(lock, view=SAME), move)
         if not samples or (plain_error := mismatch(SAME, judge.samples(plain) or samples)) < _CLEAN:
-            return judge.with_overlay(plain, move)
+            return plain
         shown, frames = self._frames(lock)
         guess = min(dict.fromkeys([lock.view, *guesses(shown, frames)]), key=lambda view: mismatch(view, samples))
         is_close = lock.likeness > _CLOSE_LIKENESS and guess is lock.view
@@ -98,12 +97,12 @@ class LockFinder:
             found = refine(coarse_search(shown[len(shown) // 2], frames[len(frames) // 2]), samples)
             view = min(view, found, key=lambda view: mismatch(view, samples))
         if view.is_near(SAME):
-            return judge.with_overlay(plain, move)
-        fitted = judge.judge(replace(lock, view=view, overlay=Overlay()), move)
+            return plain
+        fitted = judge.judge(replace(lock, view=view), move)
         if fitted.offset != lock.offset and (samples := judge.samples(fitted)):
             fitted = judge.judge(replace(fitted, view=refine(view, samples)))
         explains = bool(samples) and cost(mismatch(fitted.view, samples)) < cost(_VIEW_LEAVES * plain_error)
-        return judge.with_overlay(fitted if explains and fitted.likeness >= ALIKE else plain, move)
+        return fitted if explains and fitted.likeness >= ALIKE else plain
 
     def proven(self, lock: Lock, standing: View = SAME, move: bool = True) -> Lock:
         """The lock with the view that full-size pictures bear out."""
@@ -119,8 +118,7 @@ class LockFinder:
         if view is lock.view:
             return lock
         moves = move and not view.is_near(lock.view) and lock.contrast >= 1
-        judged = self.judge_again(replace(lock, view=view, overlay=Overlay()), moves)
-        return self.judge.with_overlay(judged, moves)
+        return self.judge_again(replace(lock, view=view), moves)
 
     def edges(self, lock: Lock) -> Iterator[Edges]:
         reference, output = self.judge.timelines(lock)
@@ -168,19 +166,15 @@ class LockFinder:
         if not locks:
             return None
         first = min(locks, key=lambda lock: lock.robust_error)
-        fitted = (
-            self.fit_view(first, move=True) if thorough or first.contrast >= 1 else self.judge.with_overlay(first, True)
-        )
+        fitted = self.fit_view(first, move=True) if thorough or first.contrast >= 1 else first
         whole = min(locks, key=lambda lock: lock.cost)
         if fitted.has_overlay and whole.view is not SAME and whole.offset != fitted.offset:
             # In a pan, the bars of a shifted picture pass for an overlay at another delay.
             moved = self.fit_view(whole, move=True)
-            fitted = moved if cost(moved.whole_error) < cost(fitted.robust_error) + _RESAMPLING else fitted
+            fitted = moved if cost(moved.error) < cost(fitted.robust_error) + _RESAMPLING else fitted
         if fitted is not first:  # the other places deserve the same chance
             others = [lock for lock in locks if lock is not first]
-            locks += [
-                self.judge.judge(replace(lock, view=fitted.view, overlay=fitted.overlay), True) for lock in others
-            ]
+            locks += [self.judge.judge(replace(lock, view=fitted.view), True) for lock in others]
         locks = [fitted, *(lock for lock in locks if lock.view in (SAME, fitted.view))]
         fittest = min(locks, key=lambda lock: lock.cost)
         rivals = [lock for lock in locks if lock.rivals(fittest)] or [fittest]
@@ -204,6 +198,8 @@ class LockFinder:
         if lock.speed != 1 or lock.likeness < ALIKE or not self.judge.pairs(lock):
             return lock
         shown, frames = self._frames(lock)
+        if shown[0].first_field is None and Timeline(self._reference).is_uneven(shown[0].index):
+            return lock  # fields come at an even rate, and splitting a variable one would fit by chance
         move = lock.far_contrast > _MOVES_ENOUGH
         judged = [
             (lock if scans == lock.scans else self.judge_again(replace(lock, scans=scans), move), doubt)

@@ -14,6 +14,7 @@ from streamqa.align.time.search import (
     newest,
     sees_alike,
 )
+from streamqa.align.time.smoother import Observation
 from streamqa.align.time.timeline import Timeline, Track
 from streamqa.align.time.tracker import Tracker
 
@@ -63,7 +64,7 @@ class LiveSearch(Search):
                 return self._after_joining(Start(self.finder.proven(lock), first, confirmed=False))
         return None
 
-    def again(self, tracker: Tracker, frame: int, ahead_seconds: float) -> Start | None:
+    def again(self, tracker: Tracker, seen: Observation) -> Start | None:
         """For a lost tracker, which cannot find an output that has got ahead of the reference."""
         lock = self.anywhere(tracker.view)
         near = REACH_FRAMES * self._output.frames[-1].period

@@ -1,7 +1,7 @@
 """A lock is one account of some output frames: a delay, a view and a scan. This measures how well one fits."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from statistics import median
 
 import numpy as np
@@ -10,17 +10,14 @@ from streamqa.align.compare import (
     ALIKE,
     FLOOR,
     STARVED_ERROR,
-    USUAL_NOISE,
     Grid,
     cost,
-    distance,
     fit,
     lacks_detail,
     likeness,
     moves_apart,
 )
 from streamqa.align.space.fitting import Sample
-from streamqa.align.space.overlay import Overlay
 from streamqa.align.space.view import SAME, View
 from streamqa.align.time.timeline import WHOLE, Scan, Timeline, Track
 
@@ -44,16 +41,12 @@ class Lock:
     speed: float = 1.0  # not 1 where frames go one for one but the declared rates differ
     view: View = SAME
     scans: tuple[Scan, Scan] = (WHOLE, WHOLE)  # the reference's, the output's
-    overlay: Overlay = field(default_factory=Overlay, compare=False)
-    error: float = math.inf  # the typical plain error of a pair, outside the overlay
+    error: float = math.inf  # the typical plain error of a pair
     robust_error: float = math.inf
-    whole_error: float = math.inf  # with the overlay
-    gains: tuple[float, float] = (0.0, 0.0)  # summed over the frames, against a delay one frame either way
     near_contrast: float = 0.0  # how much worse a pair gets a few frames either side of this delay
     far_contrast: float = 0.0
     likeness: float = 0.0
     ambiguous: bool = False  # the camera moves, and another delay fits as well through another view
-    precise: bool = True  # false where a delay one frame away fits about as well, and the timestamps do not decide
 
     @property
     def contrast(self) -> float:
@@ -65,11 +58,11 @@ class Lock:
     @property
     def has_overlay(self) -> bool:
         """Whether part of the picture differs: a logo, or the counter of a test pattern that otherwise repeats."""
-        return self.whole_error > 2 * self.robust_error + FLOOR
+        return self.error > 2 * self.robust_error + FLOOR
 
     @property
     def cost(self) -> float:
-        return cost(self.whole_error)
+        return cost(self.error)
 
     def rivals(self, other: "Lock", extra_margin: float = 0.0) -> bool:
         """Whether it fits about as well."""
@@ -110,7 +103,7 @@ class LockJudge:
             errors: dict[tuple[int, int], float] = {}
             for due, item in pairs[first : first + stride]:
                 near = reference.grids(range(due - reach, due + reach + 1))
-                seen = lock.overlay.without(lock.view.grid(output.frame(item), output.field(item)))
+                seen = lock.view.grid(output.frame(item), output.field(item))
                 errors |= dict(
                     zip([(other, item) for other in near], fit(seen, list(near.values())).robust, strict=True)
                 )
@@ -122,21 +115,6 @@ class LockJudge:
         pairs = self.best_pairs(lock)
         return [(reference.grids([due])[due], output.frame(item), output.field(item)) for due, item in pairs]
 
-    def with_overlay(self, lock: Lock, move: bool = False) -> Lock:
-        """The lock judged without whatever keeps disagreeing at its delay."""
-        if not lock.has_overlay or lock.likeness < ALIKE:
-            return lock
-        (reference, output), overlay = self.timelines(lock), Overlay()
-        for due, item in self.pairs(lock)[:PROBE_FRAMES]:
-            seen, near = (
-                lock.view.grid(output.frame(item), output.field(item)),
-                reference.grids([due, due - 1, due + 1]),
-            )
-            found = fit(seen, [near[due]])
-            levels = found.gains[0], found.offsets[0]
-            overlay.learn(seen, np.array(list(near.values())), levels, min(lock.robust_error, USUAL_NOISE))
-        return lock if overlay.mask is None else self.judge(replace(lock, overlay=overlay), move)
-
     def judge(self, lock: Lock, move: bool = False) -> Lock:
         """The lock with its errors and contrasts; with `move`, at the best delay within reach."""
         (reference, output), pairs = self.timelines(lock), self.pairs(lock)
@@ -144,8 +122,7 @@ class LockJudge:
         if not pairs:
             return Lock(lock.frames, lock.offset, lock.speed, lock.view, lock.scans)
         reach = REACH_FRAMES << reference.shift
-        whole = [lock.view.grid(output.frame(item), output.field(item)) for _, item in pairs]
-        seen = list(map(lock.overlay.without, whole))
+        seen = [lock.view.grid(output.frame(item), output.field(item)) for _, item in pairs]
         costs = _costs(reference, [due for due, _ in pairs], seen, reach)
         centre = reach + (_best_shift(costs[0]) if move else 0)
         if self.converts_the_rate(lock):  # the cadence is not known yet, so each frame may take a neighbour
@@ -158,24 +135,16 @@ class LockJudge:
         if not shown:
             return Lock(lock.frames, lock.offset, lock.speed, lock.view, lock.scans)
         few, due = list(shown)[:: len(shown) // _SAMPLES + 1], pairs[next(iter(shown))][0]
-        hidden = (
-            0.0
-            if lock.overlay.mask is None
-            else median(distance(whole[row], shown[row]) - distance(seen[row], shown[row]) for row in few)
-        )
         apart = moves_apart([seen[row] for row in shown], list(shown.values()), plain)
         if apart and centre == reach and self.starts_together(lock.offset):
             apart = not lacks_detail(seen[few[0]], shown[few[0]])
         near = min(max(round(_NEAR_SECONDS / reference.period(due)), 3), reach)
-        sides = np.nan_to_num(np.pad(rises, 1)[[centre, centre + 2]] * len(rows), nan=math.inf)
         weight = min(len(rows) / (_TELLING_PAIRS if lock.speed == 1 else _TELLING_PAIRS_FOR_A_SPEED), 1) ** 2
         return replace(
             lock,
             offset=lock.offset + reference.time(due + centre - reach) - reference.time(due),
             error=plain,
             robust_error=robust,
-            whole_error=plain + max(hidden, 0),
-            gains=(float(sides[0]), float(sides[1])),
             near_contrast=weight * _contrast(rises, centre, near),
             far_contrast=weight * _contrast(rises, centre, reach),
             likeness=0.0 if apart else median(likeness(seen[row], shown[row]) for row in few),

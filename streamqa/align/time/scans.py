@@ -8,6 +8,7 @@ Choice = tuple[tuple[Scan, Scan], float]  # the reference's and the output's sca
 
 _AGAINST_TAGS = 0.3  # in units of `compare.cost`
 _SLIGHTLY = 0.1
+_RECONVERTED = 0.15
 _FIELD_ERROR_MARGIN = 1.5  # the other side has the detail that this one's encoder took away
 _PULLDOWN = 1.25  # 3:2, frames out per frame in
 
@@ -37,9 +38,17 @@ def _against_progressive(own: Fingerprint, other: Fingerprint, ratio: float) -> 
     film = abs(1 / ratio - _PULLDOWN) < 0.01
     if abs(ratio - 1) < 0.01:
         scans, doubt = [Scan(field) for field in (0, 1)], _SLIGHTLY if tagged else 2 * _AGAINST_TAGS
+        # Film that was recovered and repeated to the same rate has another cadence than the telecine had.
+        scans += [Scan(field, split=True, film=True) for field in (0, 1)]
     else:
         scans = [Scan(field, split=True, film=film) for field in (0, 1)]
         doubt = (-_AGAINST_TAGS if ratio > 1.9 else 0.0) if tagged else _SLIGHTLY if film else _AGAINST_TAGS
         if not (tagged or film or ratio > 1.9):
             return []
-    return [(scan, doubt + _SLIGHTLY * (scan.first_field != (own.first_field or 0))) for scan in scans]
+    return [
+        (
+            scan,
+            doubt + _SLIGHTLY * (scan.first_field != (own.first_field or 0)) + _RECONVERTED * (scan.film and not film),
+        )
+        for scan in scans
+    ]

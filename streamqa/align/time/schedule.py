@@ -1,91 +1,99 @@
-"""Which reference items the timestamps allow for the next output frame."""
+"""Which reference items the timestamps allow for the next output frame, and how likely each one is."""
 
-import math
+from fractions import Fraction
 from typing import NamedTuple
 
 from streamqa.align.time.timeline import Timeline
 
-SAME_RATE = 2e-4  # clocks differ by this much; 30 and 29.97 frames a second differ by more
-_MOST_DUE = 24
-_LOOSE_PERIODS = 1.5  # of the output, by which a converter may misplace a frame of a variable rate
-# As shares of the path's penalty. Tuned on the tuning clips of benchmarks/pairing.py.
-_RARE_CADENCE = 0.13  # for each factor e by which few phases allow it
-_OFF_CENTRE = 0.05
-_LOOSE_REPEAT, _LOOSE_SKIP = 0.1, 0.02
+SAME_RATE = 2e-4  # clocks differ by this share; 30 and 29.97 frames a second differ by more
+GAP_PERIODS = 1.5  # a longer step between two timestamps leaves a frame out
+_MOST_PHASES = 8  # into which a reference frame is divided, to follow the cadence of a rate conversion
+_MOST_OPTIONS = 24
+# The frame periods by which a converter may misplace a frame, what that costs, and what each period costs on top.
+_STRICT = (0.5, 3.0, 6.0)
+_LOOSE = (0.8, 0.5, 5.0)
+_VARIABLE = (1.5, 0.3, 1.0)  # where the reference's own rate varies
+_OFF_CENTRE_COST = 0.3  # within the uncertainty of the phase, so that the nearest phase wins
 
 
 class Timing(NamedTuple):
-    """When an output frame is shown, on the reference's clock."""
+    """When an output frame is shown, in seconds."""
 
     time: float
     step: float  # since the frame before
     period: float  # the usual step
     jitter: float  # by which the timestamps of both sides together may be out
+    loose: bool  # the cadence is not strict, as after two rate conversions
 
 
-class Due(NamedTuple):
-    item: int
-    low: float  # bounds on reference time minus output time, which narrow as a cadence is learnt
-    high: float
-    toll: float = 0.0  # as a share of the path's penalty
+class Position(NamedTuple):
+    """The moment of the reference that is due at an output frame. It holds the delay and the cadence's phase."""
+
+    time: float
+    item: int | None  # None where the reference is not held, has not begun or has ended
+    speed: float  # not 1 where frames go one for one although the declared rates differ
 
 
-def exactly(reference: Timeline, item: int, timing: Timing) -> Due:
-    """That item, with all the offsets that show it now."""
-    return Due(
-        item, reference.time(item) - timing.time - timing.jitter, reference.until(item) - timing.time + timing.jitter
-    )
+class Cadence:
+    """The relation of two frame rates."""
+
+    def __init__(self, reference_period: float, output_period: float) -> None:
+        ratio = output_period / reference_period
+        fraction = Fraction(ratio).limit_denominator(_MOST_PHASES)
+        is_exact = abs(fraction - ratio) <= SAME_RATE * ratio
+        count = fraction.denominator if is_exact else _MOST_PHASES
+        self.one_for_one = is_exact and fraction == 1
+        self.phase_seconds = reference_period / count
+        self.phases = [(number + 0.5) * self.phase_seconds for number in range(count)]
+        self.uncertainty = 0.0 if is_exact else self.phase_seconds / 2
 
 
-def goes_one_for_one(reference: Timeline, item: int, timing: Timing) -> bool:
-    """Whether the output has just stepped as far as the reference does from that item."""
-    if not (reference.holds(item) and reference.holds(item + 1)):
-        return False
-    same_rate = abs(reference.period(item) - timing.period) <= SAME_RATE * timing.period
-    tolerance = SAME_RATE * timing.step + same_rate * 2 * timing.jitter
-    return abs(reference.time(item + 1) - reference.time(item) - timing.step) <= tolerance
+def position_at(reference: Timeline, time: float, speed: float) -> Position:
+    item = reference.at(time)
+    return Position(time, item if reference.holds(item) else None, speed)
 
 
-def next_due(reference: Timeline, last: Due, timing: Timing, started: bool) -> list[Due]:
-    """Empty before the reference's first picture and after its last."""
-    if started and goes_one_for_one(reference, last.item, timing):
-        return [exactly(reference, last.item + 1, timing)]
-    if started and reference.holds(last.item) and reference.is_irregular(last.item):
-        return _loosely_due(reference, last, timing)
-    drift = SAME_RATE * timing.step
-    low, high, due = last.low - drift, last.high + drift, []
-    first = max(reference.at(timing.time + low - timing.jitter), reference.first)
-    end = min(reference.at(timing.time + high + timing.jitter) + 1, reference.end, first + _MOST_DUE)
-    for item in range(first, end):
-        _, earliest, latest, _ = exactly(reference, item, timing)
-        bounds = max(low, earliest), min(high, latest)
-        if bounds[1] - bounds[0] > 3 * drift:
-            off_centre = not earliest + timing.jitter <= (low + high) / 2 < latest - timing.jitter
-            rarity = _RARE_CADENCE * math.log((high - low) / (bounds[1] - bounds[0]))
-            due.append(Due(item, *bounds, min(rarity + _OFF_CENTRE * off_centre * bool(timing.jitter), 1)))
-    if not due and started and _rounds_past_the_end(reference, last, timing):
-        return [last._replace(toll=0.0)]
-    return due if len(due) != 1 or not started else [due[0]._replace(toll=0.0)]
+def advanced(reference: Timeline, position: Position, timing: Timing) -> tuple[Position, bool]:
+    """The position one output frame later, and whether both sides made the same step.
+
+    Equal steps lead to the next item whatever the timestamps add up to, so two clocks can drift apart.
+    """
+    time, item, speed = position
+    step = speed * timing.step
+    if item is not None and reference.holds(item) and reference.holds(item + 1):
+        own = reference.time(item + 1) - reference.time(item)
+        same_rate = abs(reference.period(item) - speed * timing.period) <= SAME_RATE * timing.period
+        if abs(own - step) <= SAME_RATE * step + same_rate * 2 * timing.jitter:
+            return Position(time + own, item + 1, speed), True
+    return position_at(reference, time + step, speed), False
 
 
-def _rounds_past_the_end(reference: Timeline, last: Due, timing: Timing) -> bool:
-    """A rate converter may show the last picture once more."""
-    return (
-        last.item == reference.end - 1
-        and not math.isclose(reference.period(last.item), timing.period, rel_tol=SAME_RATE)
-        and timing.time + last.low < reference.until(last.item) + timing.period / 2
-    )
+def options(reference: Timeline, position: Position, timing: Timing, uncertainty: float) -> dict[int, float]:
+    """The cost of each item that may be shown at that position."""
+    time = position.time
+    nearest = min(max(reference.at(time), reference.first), reference.end - 1)
+    period, free = reference.period(nearest), uncertainty + timing.jitter
+    periods, fixed, growing = _VARIABLE if is_loose(reference, nearest) else _LOOSE if timing.loose else _STRICT
+    if periods > _STRICT[0]:
+        period = max(period, position.speed * timing.period)
+    reach = free + period * periods
+    first, costs = max(reference.at(time - reach), reference.first), {}
+    for item in range(first, min(reference.at(time + reach) + 1, reference.end, first + _MOST_OPTIONS)):
+        distance = max(reference.time(item) - time, time - reference.until(item), 0.0)
+        if item == position.item:
+            costs[item] = 0.0
+        elif distance <= free or (item == reference.end - 1 and position.item is None):  # converters round the end up
+            costs[item] = _OFF_CENTRE_COST
+        else:
+            costs[item] = fixed + growing * (distance - free) / period
+    return costs
 
 
-def _loosely_due(reference: Timeline, last: Due, timing: Timing) -> list[Due]:
-    """Converters round a variable rate's timestamps to their own frames, and keep what frames they can."""
-    slack = _LOOSE_PERIODS * timing.period
-    middle = timing.time + last.low + min(last.high - last.low, timing.period) / 2
-    first, due = max(reference.at(middle - slack), last.item), []
-    for item in range(first, min(reference.at(middle + slack) + 1, reference.end, first + _MOST_DUE)):
-        off = max(reference.time(item) - middle, middle - reference.until(item), 0) / slack
-        toll = (
-            _OFF_CENTRE * off + _LOOSE_REPEAT * (item == last.item and off > 0) + _LOOSE_SKIP * (item > last.item + 1)
-        )
-        due.append(Due(item, last.low, last.high, toll))
-    return due
+def is_loose(reference: Timeline, item: int) -> bool:
+    """Converters round a variable rate to their own frames, and fill a gap with either of the pictures beside it."""
+    return reference.holds(item) and reference.is_uneven(item)
+
+
+def loose_seconds(reference: Timeline, item: int, timing: Timing, is_settling: bool) -> float:
+    """By how much the delay may change at that item without a fault."""
+    return _VARIABLE[0] * max(reference.period(item), timing.period) * (is_settling or is_loose(reference, item))

@@ -68,7 +68,7 @@ class Search:
         if (best := self._best) and (pairs := self.finder.judge.pairs(best)):
             rival = self.finder.judge.judge(replace(best, offset=expected, speed=1.0))
             rival = rival if rival.likeness else lock  # on the same frames, if it can be
-            # Where the inputs barely overlap, an overlay that is learnt from those few frames fits them by itself.
+            # Where the inputs barely overlap, a few frames may fit by chance.
             is_telling = not rival.likeness or 2 * len(pairs) >= min(len(best.frames), len(self._reference.frames))
             if best.contrast > CREDIBLE_CONTRAST or (is_telling and best.cost < rival.cost - _BEATS_THE_TIMESTAMPS):
                 lock = best
@@ -84,7 +84,7 @@ def is_better(lock: Lock, other: Lock) -> bool:
 
 def sees_alike(lock: Lock, tracker: Tracker) -> bool:
     """Whether the tracker could follow that lock as it is."""
-    had_a_lock = tracker.lock.likeness >= ALIKE or tracker.confidence.confirmed
+    had_a_lock = tracker.lock.likeness >= ALIKE or tracker.confirmed
     same_timing = (lock.scans, lock.speed) == (tracker.lock.scans, tracker.lock.speed)
     return had_a_lock and same_timing and lock.view.is_near(tracker.view)
 

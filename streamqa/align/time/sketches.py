@@ -4,8 +4,10 @@ from statistics import median
 
 import numpy as np
 
+from streamqa.align.compare import FLOOR, Grid
 from streamqa.align.fingerprint import SKETCH_SHAPE, Fingerprint, sketch_of
 from streamqa.align.space.view import View
+from streamqa.align.time.timeline import Track
 
 _PART_SHAPE = (3, 8)  # cells; each part is compared by itself, so that an overlay spoils only some
 _PARTS = (
@@ -16,8 +18,8 @@ _LEAST_CELLS = 4
 _FLAT = 4.0  # squared levels: a part with less variance is scaled as if it had this much
 _EXACT = 1e-4  # of a part's variance
 _SHORT_OVERLAP = 0.5  # the cost of having no frames in common at all
-
-
+_NEAREST_FRAMES = 4
+_FURTHER = 0.05  # of a sketch's error, for each factor e in its distance
 _COVERED = 0.7  # of a sketch's cell, that the picture must fill for it to count
 
 
@@ -34,6 +36,16 @@ def sketch_costs(probe: list[Fingerprint], view: View, sketches: np.ndarray) -> 
             total += len(cells) * np.log(np.maximum(errors, 0) + _EXACT)
             cells_seen += len(cells)
     return total / cells_seen if cells_seen else total + np.inf
+
+
+def nearest_frames(track: Track, grid: Grid, due: int) -> list[int]:
+    """The held frames whose sketches are nearest to one picture's. Of equal ones, those nearest to the frame `due`."""
+    covered = sketch_of(grid.mask) > 0.99
+    differences = track.sketches() - sketch_of(grid.cells)
+    differences = differences if covered.all() or not covered.any() else differences[:, covered]
+    frames = np.arange(track.first, track.end)
+    nearness = 1 + _FURTHER * np.log1p(np.abs(frames - due))
+    return frames[np.argsort((differences.var(axis=1) + FLOOR) * nearness)[:_NEAREST_FRAMES]].tolist()
 
 
 def diagonals(

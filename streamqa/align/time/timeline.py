@@ -3,16 +3,16 @@
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 from operator import attrgetter, sub
 from typing import Protocol
 
 import numpy as np
 
-from streamqa.align.fingerprint import SKETCH_SHAPE, Fingerprint, sketch_of
+from streamqa.align.fingerprint import SKETCH_SHAPE, Fingerprint, sketch_of, without_flicker
 
 _TIME = attrgetter("time")
 _SLACK_SECONDS = 1e-7  # for rounding in sums of periods
+_MOST_FLICKER = 4.0  # levels; fields that alternate by more may be those of a telecine
 _CACHED_GRIDS = 160
 _READ_ON_SECONDS = 20.0  # a seek costs about as much, as it decodes from a keyframe
 MAX_HELD_FRAMES = 40_000  # bounds memory where timestamps claim absurd rates
@@ -120,10 +120,13 @@ class Track:
             self.has_frames()
         return self.supply.can_seek
 
-    def move_to(self, time: float) -> None:
-        """Make that time held, or near enough to be read on to."""
+    def is_far(self, time: float) -> bool:
+        """Whether that time is neither held nor near enough to be read on to."""
         is_past = time < self.frames[0].time and self.first > 0
-        if is_past or (time > self.frames[-1].time + _READ_ON_SECONDS and not self.ended):
+        return is_past or (time > self.frames[-1].time + _READ_ON_SECONDS and not self.ended)
+
+    def move_to(self, time: float) -> None:
+        if self.is_far(time):
             self.seek(time)
 
     def extend_to(self, time: float) -> None:
@@ -157,7 +160,7 @@ class Scan:
 
     first_field: int | None = None  # 0 top, 1 bottom, None for whole frames
     split: bool = False
-    film: bool = False  # fields come in twos and threes from one picture, so they can be woven again
+    film: bool = False  # fields come in twos and threes from one picture, so field matching is presumed
 
 
 WHOLE = Scan()
@@ -213,6 +216,15 @@ class Timeline:
         grids[key] = grid
         return grid
 
+    def steady_grid(self, item: int) -> np.ndarray | None:
+        """A field's grid without the difference that the two fields of a still picture have."""
+        own = self.grid(item)
+        if own is None or not self.shift:
+            return own
+        self.reach(item + 1)
+        before, after = self.grid(item - 1), self.grid(item + 1)
+        return own if before is None or after is None else without_flicker(before, own, after, _MOST_FLICKER)
+
     def grids(self, items: Iterable[int]) -> dict[int, np.ndarray]:
         return {item: grid for item in items if (grid := self.grid(item)) is not None}
 
@@ -242,25 +254,13 @@ class Timeline:
         """When the item gives way to the next."""
         if self.holds(item + 1):
             return self.time(item + 1)
-        declared = self.frame(item).duration if self.track.ended and self._varies_before(item) else 0.0
+        declared = self.frame(item).duration if self.track.ended and self.is_uneven(item) else 0.0
         return self.time(item) + max(self.period(item), declared)
 
-    def is_irregular(self, item: int) -> bool:
-        """Whether the frame rate varies around the item. One gap in a steady stream does not count."""
-        jitter, steps = 4 * self.frame(item).jitter, self._steps(range(item - 4, item + 6))
-        if not steps or max(steps) - min(steps) <= min(steps) / 4 + jitter:
-            return False
-        return sum(abs(later - earlier) > min(earlier, later) / 4 + jitter for earlier, later in pairwise(steps)) > 2
-
-    def follows_a_gap(self, item: int) -> bool:
-        """Whether the timestamps skipped at most three items before this one."""
-        return self.holds(item) and any(
-            step > 1.25 * self.period(item) + 2 * self.frame(item).jitter
-            for step in self._steps(range(item - 4, item + 1))
-        )
-
-    def _varies_before(self, item: int) -> bool:
-        return self.is_irregular(max(item - 5, self.first))
+    def is_uneven(self, item: int) -> bool:
+        """Whether the frame rate varies around the item, or the timestamps skip there."""
+        steps = self._steps(range(item - 5, item + 6))
+        return bool(steps) and max(steps) - min(steps) > min(steps) / 4 + 4 * self.frame(item).jitter
 
     def _steps(self, items: range) -> list[float]:
         items, first = range(max(items.start, self.first), min(items.stop, self.end)), self.track.first

@@ -1,241 +1,232 @@
-"""Follows a locked output frame by frame: matches each, assesses the evidence, and feeds it to the path."""
+"""Feeds an output's frames to the model, with the candidates that the timestamps and the searches propose."""
 
-from collections import deque
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
+from dataclasses import replace
 
-import numpy as np
-
-from streamqa.align.compare import ALIKE, Grid, cost, fit
-from streamqa.align.fingerprint import is_black
-from streamqa.align.space.overlay import Overlay
-from streamqa.align.space.response import Response
-from streamqa.align.space.view import SAME, View
-from streamqa.align.time.confidence import Confidence
-from streamqa.align.time.evidence import Assessor
-from streamqa.align.time.lock import Lock, LockJudge
-from streamqa.align.time.matching import AHEAD_FRAMES, Match, Matcher
-from streamqa.align.time.noise import Noise
-from streamqa.align.time.padding import padded_items
-from streamqa.align.time.path import Evidence, Kind, Path, Step
-from streamqa.align.time.schedule import Timing, goes_one_for_one
+from streamqa.align.compare import ALIKE, Grid
+from streamqa.align.fingerprint import without_flicker
+from streamqa.align.space.view import View
+from streamqa.align.time.likelihood import Likelihood, Noise
+from streamqa.align.time.lock import PROBE_FRAMES, Lock, LockJudge
+from streamqa.align.time.model import SHOW, Model, State
+from streamqa.align.time.schedule import GAP_PERIODS, SAME_RATE, Timing
+from streamqa.align.time.smoother import Observation, Smoother, Verdict
 from streamqa.align.time.timeline import Timeline, Track
 
-_LEARNING_RATE, _LEARNING_RATE_WHEN_LOST = 0.15, 0.03  # of the noise, a frame
-_FLAT_VARIANCE = 50.0  # squared levels; a fade's small errors say nothing of the next scene's
-_LEARNING_RATE_AT_THE_LOCK = 0.4
-_RESPONSE_EVERY_FRAMES = 12
-_RESPONSE_HARMS = 0.7  # of the error, that is left without it
-_OUTLIER_SHARE = (1.5, 0.5)  # a plain error over this times the robust one, plus squared levels, may be an overlay
-_OVERLAY_EVERY_FRAMES = 4  # once it is masked
+_BAND_ITEMS = 4  # either side of the item that is due, with which every frame is compared
+_MOST_PROPOSALS = 3
+_LIVE_SEARCH_FRAMES = 4  # between two searches for single frames, when they have long been in vain
 _LOOSE_SECONDS = 3.0  # for which a blend, a copy in the reference or a frame that it lacks is remembered
-_LIVE_SEARCH_EVERY_FRAMES = 4  # when long lost; a search on each frame would starve the other outputs
-_OUTVOTED = 0.6  # in units of `compare.cost`: another item fits so much better, though too briefly for an event
-_HELD_OR_UNCODED = 0.75  # the same, before allowing for what an encoder leaves uncoded
-_OTHER_PHASE_FITS = 0.05
-
-
-@dataclass(frozen=True, slots=True)
-class Observation:
-    """What was seen of one output item, kept until the path has decided on it."""
-
-    item: int
-    timing: Timing
-    view: View
-    grid: Grid
-    evidence: Evidence
-    errors: dict[int, float]  # by reference item
-    noise: float
-    confirmed: bool  # false while nothing that moves has confirmed the lock
-    loose: bool  # the stream does not keep a strict cadence
-    blended: bool
-    explained: bool
-    doubtful_branch: int | None  # a path on which the delay may be a frame or two out
-
-    def is_certain(self, step: Step) -> bool:
-        if step.tied:
-            return False
-        if step.kind is Kind.HOLD and step.shown in self.errors and not self.blended:
-            return self._is_near_the_best(step.shown)
-        if step.kind is not Kind.SHOW or step.shown not in self.evidence.showing:
-            return True
-        outvoted = self.evidence.showing[step.shown] - min(self.evidence.showing.values()) > _OUTVOTED
-        if outvoted or step.branch == self.doubtful_branch:
-            return False
-        if self.blended or step.shown not in self.errors:
-            return True
-        own = cost(self.errors[step.shown])
-        by_cadence = min((cost(self.errors[item]) for item in step.other_phases if item in self.errors), default=own)
-        return own - by_cadence < _OTHER_PHASE_FITS and self._is_near_the_best(step.shown)
-
-    def _is_near_the_best(self, item: int) -> bool:
-        return cost(self.errors[item]) - cost(min(self.errors.values())) < _HELD_OR_UNCODED
+_SETTLING_SECONDS = 0.6  # converters begin with another cadence than they keep
+_SMEAR_SHOWS_SECONDS, _LONGEST_SMEAR_SECONDS = 0.5, 10.0  # after a gap in the timestamps; a keyframe ends it
+_MOST_FLICKER = 8.0  # levels, by which the two fields of a held picture may differ
+_SPEED_UP = 0.1  # rates that differ by less than this share may be the same frames, played faster or slower
+_NEW_NOISE = (10.0, 5.0)  # times the usual error, and squared levels on top: the most that another view may bring
+# In the model's units of cost.
+_FOUND_DELAY, _UNLIKELY_DELAY, _OTHER_SPEED = 2.0, 10.0, 4.0  # at the start
+_CONFIRMING = 12.0  # against a delay that is `_BAND_ITEMS` off
+_CHANCE = 0.1  # of that, a frame
 
 
 class Tracker:
-    def __init__(self, reference: Track, output: Track, lock: Lock, confirmed: bool, overlay: Overlay) -> None:
+    def __init__(self, reference: Track, output: Track, lock: Lock, confirmed: bool, first_frame: int) -> None:
         self.reference, self.output = Timeline(reference, lock.scans[0]), Timeline(output, lock.scans[1])
         self.lock, self.view = lock, lock.view
-        self.padded_items = padded_items(self.reference, self.output, lock)
-        self.confidence = Confidence(lock, confirmed)
-        self.noise = Noise(lock.robust_error, lock.error, measured=True) if lock.likeness >= ALIKE else Noise()
-        self.lost_frames = 0  # in a row that nothing in the reference explains
-        self._overlay, self._response = overlay, Response()
-        judge = LockJudge(reference, output)
-        self._starts_together = judge.starts_together(lock.offset)
-        if self.noise.measured:
-            self._learn_from_the_lock(judge)
-        self._matcher = Matcher(self.reference, self.noise)
-        self._assessor = Assessor(self.reference, self.noise, self._starts_together)
-        period = lock.speed * self.output.period(self.output.first)
-        self._path = Path(self.reference, lock.offset, period, self._starts_together)
-        self._pending: deque[Observation] = deque()
-        self._time: float | None = None
-        self._loose_until = -1.0
-        self._due = 0
-        self._timing = Timing(0.0, 0.0, 0.0, 0.0)
+        self.next_item = first_frame << self.output.shift
+        self.lost_frames = 0  # in a row that no candidate explains
+        self.unpaired_frames = 0  # since the last one that plainly showed the programme
+        self.noise = Noise()
+        self.likelihood = Likelihood(self.reference, self.noise)
+        self._live = reference.supply.live or output.supply.live
+        self._judge = LockJudge(reference, output)
+        self._confirmation = _CONFIRMING * confirmed
+        self._proposals = [(lock, lock.frames.stop << self.output.shift)]  # each with the item at which it lapses
+        self._has_sought = False  # for a proposal, so the position in use may be far from all that is held
+        self._replay_end = self._last_jump = self._last_displacement = -1  # items
+        self._is_displaced = False
+        self._view_start = 0  # the items before it were seen through another view
+        self._loose_until = self._gap_time = self._smeared_until = -math.inf
+        self._time: float | None = None  # of the last item that was followed
+        self._first_time = self.output.time(self.next_item)
+        self.learn_from(lock)
+        self._model = Model(self.reference, self._timing(self.next_item), self._seeds())
+        self._smoother = Smoother(self._model, self._live)
 
     @property
-    def leader(self) -> Step:
-        return self._path.steps[0]
+    def best(self) -> State:
+        return self._model.states[0]
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether anything that moves has shown that the delay is about right."""
+        return self._confirmation >= _CONFIRMING
 
     @property
     def offset(self) -> float:
-        """Reference time minus output time, for the start of a frame."""
-        return self.lock.offset if self.leader.shown is None else self.leader.due.low + self._timing.jitter
+        """Reference time minus output time at the lock's speed, for the start of a frame."""
+        if self._time is None:
+            return self.lock.offset
+        return self.best.position.time - self._reference_period / 2 - self.lock.speed * self._time
 
     @property
-    def has_rivals(self) -> bool:
-        return self._path.has_rivals
+    def oldest_undecided(self) -> int:
+        return self.next_item - len(self._smoother.pending)
 
     @property
-    def has_run_out(self) -> bool:
-        """Whether the item that was last looked at is the first after the reference's end."""
-        return self.reference.track.ended and self.leader.kind is Kind.SHOW and self._due >= self.reference.end
+    def is_replaying(self) -> bool:
+        return self.next_item < self._replay_end
 
-    def oldest_undecided(self, default: int) -> int:
-        return self._pending[0].item if self._pending else default
+    @property
+    def _reference_period(self) -> float:
+        return self.reference.period(self.reference.end - 1)
 
-    def earliest_reference_time(self, output_time: float) -> float:
-        """The earliest place in the reference at which any path puts that moment of the output."""
-        return self.lock.speed * output_time + min(step.due.low for step in self._path.steps)
+    def needed_times(self) -> tuple[float, float]:
+        """The reference times of the oldest undecided frame, and of the picture that the output showed last."""
+        pending, shown = self._smoother.pending, self.best.shown
+        due = (pending[0].states_before[0] if pending else self.best).position.time
+        return due, self.reference.time(shown) if shown is not None and self.reference.holds(shown) else due
 
-    def look(self, item: int, reach_seconds: float) -> Match:
-        """Compare the next item with the reference. The path stays as it is, so another view can be tried."""
-        reference, leader, frame = self.reference, self.leader, self.output.frame(item)
-        time, period = self.lock.speed * self.output.time(item), self.lock.speed * self.output.period(item)
-        reference.reach_time(time + leader.due.high + period)
-        jitter = self.lock.speed * frame.jitter + reference.track.frames[-1].jitter
-        self._timing = Timing(time, period if self._time is None else time - self._time, period, jitter)
-        self._due, wanted = self._path.expect(self._timing)
-        seen, steady = self._overlay.without(self._grid(item)), self.confidence.confirmed and leader.kind is Kind.SHOW
-        match = self._matcher.near(self._response.undone(seen), self._due, wanted, steady)
-        if match.exceeds_noise and not self._response.is_flat:  # what was learnt on one scene may not suit the next
-            plain = self._matcher.near(seen, self._due, wanted, steady)
-            if plain.is_explained and plain.least_robust < _RESPONSE_HARMS * match.least_robust:
-                match, self._response = plain, Response()
-        if self._matcher.settles(match, self._due) or self.is_black(match) or self.is_damaged(item):
-            return match
-        if (
-            self.output.track.supply.live
-            and self.lost_frames > AHEAD_FRAMES
-            and self.lost_frames % _LIVE_SEARCH_EVERY_FRAMES
-        ):
-            return match
-        return self._matcher.far(match, self._due, time + leader.due.high + reach_seconds)
+    def look(self, reach_seconds: float = 0.0) -> Observation:
+        """Compare the next item with the reference. The model stays as it is, so another view can be tried.
 
-    def follow(self, item: int, match: Match) -> None:
+        A live frame that fits nothing is looked for in all that has come of the reference, up to that far ahead.
+        """
+        reference, item, timing = self.reference, self.next_item, self._timing(self.next_item)
+        best, frame, band = self.best.position, self.output.frame(item), _BAND_ITEMS * self._reference_period
+        proposals = [lock for lock, until in self._proposals if until > item]
+        if not (self._has_sought and proposals):
+            reference.reach_time(best.time + best.speed * timing.step + band)
+        position, items = self._model.expect(timing)
+        due = reference.at(position.time) if position.item is None else position.item
+        centres = [min(max(due, reference.first), reference.end - 1)]
+        for lock in proposals:
+            reference.track.extend_to((time := lock.speed * timing.time + lock.offset) + band)
+            centres.append(reference.at(time))
+        items.update(*(range(centre - _BAND_ITEMS, centre + _BAND_ITEMS + 1) for centre in centres))
+        damaged: bool | None = frame.damaged or (reference.holds(due) and reference.frame(due).damaged)
+        if not damaged and (timing.step > GAP_PERIODS * timing.period or timing.time < self._smeared_until):
+            damaged = None
+        search = True if self.lost_frames else None
+        if self._live and self.lost_frames:
+            reference.track.extend_to(position.time + reach_seconds)
+        if self._live and self.lost_frames > PROBE_FRAMES:
+            search = self.lost_frames % _LIVE_SEARCH_FRAMES == 0
+        evidence = self.likelihood.observe(grid := self._grid(item), items, due, damaged, search)
+        return Observation(item, timing, self.view, grid, due, evidence, self._model.states)
+
+    def follow(self, seen: Observation) -> None:
         """Take the item that was last looked at."""
-        reference, before, timing = self.reference, self.leader, self._timing
-        black, damaged = self.is_black(match), self.is_damaged(item)
-        self.lost_frames = 0 if (black and not damaged) or match.is_explained else self.lost_frames + 1
-        at_an_end = before.shown is None or (reference.track.ended and before.shown >= reference.end - 2)
-        evidence = self._assessor.assess(match, self._due, black, damaged, at_an_end)
-        if self._shows_a_loose_cadence(match):
-            self._loose_until = timing.time + _LOOSE_SECONDS
-        loose = timing.time < self._loose_until
-        self._path.advance(timing, evidence, loose)
-        if self.leader.branch != before.branch:
-            self.confidence.start_again()
-        if not (black or damaged):
-            self._learn(item, match, evidence)
-        precise = self.confidence.precise or (self._starts_together and not self.leader.branch)
-        doubtful = (self.lock.ambiguous and self.view is self.lock.view) or not precise
-        self._time = timing.time
-        self._pending.append(
-            Observation(
-                item,
-                timing,
-                self.view,
-                match.grid,
-                evidence,
-                match.robust,
-                self.noise.robust,
-                self.confidence.confirmed,
-                loose,
-                match.blended,
-                match.is_explained or black or damaged,
-                self.leader.branch if doubtful else None,
-            )
-        )
+        self._smoother.add(seen)
+        evidence, best = seen.evidence, self.best
+        shown = best.shown if best.mode is SHOW and (evidence.explained or evidence.foreign > 0) else None
+        self.likelihood.accept(evidence, shown, seen.due)
+        self._note_the_timing(seen, is_shown=shown is not None)
+        if shown is not None and evidence.explained and not self.confirmed:
+            costs = [evidence.showing.get(shown + step, 0.0) for step in (-_BAND_ITEMS, _BAND_ITEMS)]
+            self._confirmation = max(self._confirmation + min(costs) - evidence.showing[shown] - _CHANCE, 0.0)
+        seen.confirmed = self.confirmed
+        self._time, self.next_item = seen.timing.time, seen.item + 1
+        self.lost_frames = self.lost_frames + 1 if seen.is_lost(best) else 0
+        self.unpaired_frames = 0 if best.mode is SHOW and evidence.explained else self.unpaired_frames + 1
+        # The earlier frames never had such a delay as a candidate, and were not known to be displaced.
+        has_jumped = shown is not None and abs(shown - seen.due) > _BAND_ITEMS and seen.item > self._last_jump
+        was_displaced, self._is_displaced = self._is_displaced, self.likelihood.stabilisation.is_seen
+        if has_jumped or (self._is_displaced and not was_displaced and seen.item > self._last_displacement):
+            self._last_jump = max(self._last_jump, seen.item)
+            self._last_displacement = max(self._last_displacement, seen.item if self._is_displaced else -1)
+            self.propose(replace(self.lock, frames=range(0), offset=self.offset))
 
-    def decide(self, lag_frames: int) -> list[tuple[Observation, Step]]:
-        return [(self._pending.popleft(), step) for step in self._path.decide(lag_frames)]
+    def decide(self, lag_frames: int) -> list[Verdict]:
+        return self._smoother.decide(lag_frames, only_overdue=self.is_replaying)
 
-    def is_black(self, match: Match) -> bool:
-        whole = self.view is SAME and self._overlay.mask is None
-        return is_black(match.grid.cells if whole else match.grid.cells[match.grid.mask > 0])
+    def propose(self, lock: Lock) -> None:
+        """Offer the model another delay, and run it again over the undecided frames."""
+        kept = [one for one in self._proposals[1 - _MOST_PROPOSALS :] if one[1] > self.oldest_undecided]
+        self._has_sought &= bool(kept)
+        if self.must_seek_for(lock):
+            self.reference.track.seek(lock.speed * self.output.time(self.oldest_undecided) + lock.offset - 1)
+            kept, self._has_sought = [], True
+        self._proposals = [*kept, (lock, max(self.next_item, lock.frames.stop << self.output.shift))]
+        self._replay_end = max(self._replay_end, self.next_item)
+        while self.next_item > max(self.oldest_undecided, self._view_start):
+            timing, self.next_item = self._smoother.take_back().timing, self.next_item - 1
+            self._time, self.lost_frames, self.unpaired_frames = timing.time - timing.step, 0, 0
+            self._loose_until = min(self._loose_until, timing.time + timing.loose * _LOOSE_SECONDS)
+        self.likelihood.start_again()
 
-    def is_damaged(self, item: int) -> bool:
-        """On either side."""
-        return self.output.frame(item).damaged or (
-            self.reference.holds(self._due) and self.reference.frame(self._due).damaged
-        )
+    def must_seek_for(self, lock: Lock) -> bool:
+        first = min(max(self.next_item - self.unpaired_frames, self.oldest_undecided), self.output.end - 1)
+        return self.reference.track.is_far(lock.speed * self.output.time(first) + lock.offset)
+
+    def needs_to_learn_from(self, lock: Lock, seen: Observation) -> bool:
+        """Whether a search has found the pictures with another view or other levels than the model expects."""
+        if not self.noise.measured:
+            return True
+        if lock.contrast < 1 or lock.robust_error > _NEW_NOISE[0] * self.noise.robust + _NEW_NOISE[1]:
+            return False
+        was_compared = self.reference.at(lock.speed * seen.timing.time + lock.offset) in seen.evidence.rows
+        misfits = was_compared and not Noise(lock.robust_error).fits(seen.evidence.robust_error)
+        return misfits or not lock.view.is_near(self.view)
+
+    def learn_from(self, lock: Lock) -> None:
+        """Take the view, the chain's response and its noise from a lock's pairs."""
+        if lock.likeness >= ALIKE and (samples := self._judge.samples(lock)):
+            if not lock.view.is_near(self.view):
+                self.view, self._view_start = lock.view, self.next_item - self.lost_frames
+                self.noise.measured = False
+            self.likelihood.learn_from([(self.view.grid(frame, field), source) for source, frame, field in samples])
+
+    def look_through(self, view: View, seen: Observation, reach_seconds: float) -> Observation:
+        """Take a new view from the next item on, unless a later part of the reference fits without one, as in a pan."""
+        if seen.evidence.exceeds_noise:
+            self.reference.track.extend_to(self.best.position.time + reach_seconds)
+            if not (again := self.look()).evidence.exceeds_noise:
+                return again
+        self.view, self._view_start = view, self.next_item
+        self.likelihood.start_again()
+        if (evidence := self.look().evidence).best is not None:  # resampling adds to the noise
+            self.noise.learn(evidence.robust_error, evidence.plain_error, rate=1.0)
+        return self.look()
 
     def _grid(self, item: int) -> Grid:
-        return self.view.grid(self.output.frame(item), self.output.field(item))
+        output = self.output
+        if not (output.shift and output.holds(item - 1) and output.holds(item + 1)):
+            return self.view.grid(output.frame(item), output.field(item))
+        before, own, after = (self.view.grid(output.frame(at), output.field(at)) for at in (item - 1, item, item + 1))
+        return Grid(without_flicker(before.cells, own.cells, after.cells, _MOST_FLICKER), own.mask)
 
-    def _learn_from_the_lock(self, judge: LockJudge) -> None:
-        pairs = [
-            (self._overlay.without(self.view.grid(frame, field)), expected)
-            for expected, frame, field in judge.samples(self.lock)
-        ]
-        for seen, expected in pairs:
-            self._response.learn(seen, expected, self.noise.robust)
-        if not self._response.is_flat:
-            for seen, expected in pairs:
-                found = fit(self._response.undone(seen), [expected], self.noise.robust)
-                self.noise.learn(found.robust[0], found.plain[0], _LEARNING_RATE_AT_THE_LOCK)
+    def _timing(self, item: int) -> Timing:
+        time, period = self.output.time(item), self.output.period(item)
+        step = period if self._time is None else time - self._time
+        jitter = self.output.frame(item).jitter + self.reference.track.frames[-1].jitter
+        return Timing(time, step, period, jitter, time < self._loose_until)
 
-    def _shows_a_loose_cadence(self, match: Match) -> bool:
-        due = self.leader.due.item
-        if (
-            match.residuals is None
-            or not self.reference.holds(due)
-            or goes_one_for_one(self.reference, due, self._timing)
-        ):
-            return False
-        return match.blended or (match.exceeds_noise and match.alike) or match.residuals.holds_copies()
+    def _note_the_timing(self, seen: Observation, is_shown: bool) -> None:
+        """Note whether the next frames may be smeared by a loss, or may keep no strict cadence."""
+        evidence, (time, step, period, _, _) = seen.evidence, seen.timing
+        self._gap_time = time if step > GAP_PERIODS * period else self._gap_time
+        if time == self._gap_time or evidence.damaged:
+            self._smeared_until = min(time + _SMEAR_SHOWS_SECONDS, self._gap_time + _LONGEST_SMEAR_SECONDS)
+        converts = abs(self.best.position.speed * period / self._reference_period - 1) > SAME_RATE
+        is_between = evidence.blended or (is_shown and not self.noise.fits(evidence.robust_error))
+        has_fields = self.reference.scan.first_field is not None
+        if (converts and is_between) or (evidence.among_copies and (converts or has_fields)):
+            self._loose_until = time + _LOOSE_SECONDS
+        seen.is_settling = converts and time < self._first_time + _SETTLING_SECONDS
+        if seen.is_settling:
+            self._loose_until = max(self._loose_until, self._first_time + _SETTLING_SECONDS)
 
-    def _learn(self, item: int, match: Match, evidence: Evidence) -> None:
-        leader, paths = self.leader, self._path.steps
-        if leader.kind not in (Kind.SHOW, Kind.HOLD) or (shown := leader.shown) is None or shown not in match.robust:
-            return
-        if self.lost_frames and (not self.noise.measured or any(step.kind is Kind.FOREIGN for step in paths)):
-            return
-        has_outliers = match.least_plain > _OUTLIER_SHARE[0] * match.least_robust + _OUTLIER_SHARE[1]
-        if has_outliers or (self._overlay.mask is not None and item % _OVERLAY_EVERY_FRAMES == 0):
-            whole = self._response.undone(self._grid(item))
-            near = np.array(list(self.reference.grids([shown, shown - 1, shown + 1]).values()))
-            frames = 1 if has_outliers else _OVERLAY_EVERY_FRAMES
-            self._overlay.learn(whole, near, match.levels, self.noise.robust, frames)
-        if leader.kind is Kind.HOLD:
-            return
-        if item % _RESPONSE_EVERY_FRAMES == 0 and shown == match.best and not (match.blended or self.lost_frames):
-            for expected in self.reference.grids([shown]).values():
-                self._response.learn(self._overlay.without(self._grid(item)), expected, self.noise.robust)
-        robust = match.least_robust if match.blended else min(match.robust[shown], 2 * match.least_robust)
-        if robust > self.noise.robust or match.grid.cells[match.grid.mask > 0].var() > _FLAT_VARIANCE:
-            rate = _LEARNING_RATE_WHEN_LOST if self.lost_frames else _LEARNING_RATE
-            self.noise.learn(robust, match.least_plain, rate)
-        if not self.lost_frames:
-            self.confidence.add(match, evidence, shown, unrivalled=len(paths) == 1)
+    def _seeds(self) -> Iterator[tuple[float, float, float]]:
+        """Files usually start together, and nearly always do if they have one length."""
+        lock, time = self.lock, self._first_time
+        saw_the_start = lock.contrast >= 1 and lock.frames.start << self.output.shift < self.next_item + PROBE_FRAMES
+        found = _UNLIKELY_DELAY if self._judge.starts_together(0.0) else 0.0 if saw_the_start else _FOUND_DELAY
+        starts = {lock.speed * time + lock.offset: found}
+        if not self._live and self.reference.holds(self.reference.at(lock.speed * time)):
+            starts[lock.speed * time] = 0.0 if found or not lock.offset else 2 * _FOUND_DELAY
+        ratio = self._reference_period / self.output.period(self.next_item)
+        for start, cost in starts.items():
+            yield start, lock.speed, cost
+            if lock.speed == 1 and SAME_RATE < abs(ratio - 1) < _SPEED_UP:
+                yield start, ratio, cost + _OTHER_SPEED

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 from streamqa.align.compare import cost
 from streamqa.align.space.edges import Edges
-from streamqa.align.space.overlay import Overlay
 from streamqa.align.space.region import to_the_pixel
 from streamqa.align.space.view import View
 from streamqa.align.time.finder import LockFinder
-from streamqa.align.time.matching import Match
+from streamqa.align.time.smoother import Observation
 from streamqa.align.time.tracker import Tracker
 
 _PROOF_FRAMES = 8
@@ -25,20 +24,20 @@ class ViewCheck:
         self._since_check = 0
         self._sizes: tuple | None = None
 
-    def new_view(self, item: int, match: Match) -> View | None:
+    def new_view(self, seen: Observation) -> View | None:
         """For the item that is about to be followed."""
-        tracker = self._tracker
+        tracker, item, match = self._tracker, seen.item, seen.evidence
         self._since_check += 1
-        if match.best is None or tracker.is_black(match) or tracker.is_damaged(item) or not tracker.noise.measured:
+        if match.best is None or match.is_black or match.damaged or not tracker.noise.measured:
             return None
-        if not match.is_explained:  # at the first such frame, and then ever more seldom
+        if not match.explained:  # at the first such frame, and then ever more seldom
             lost = tracker.lost_frames + 1
             return self._refit(item, tracker.offset) if lost.bit_count() == 1 and lost != 2 else None
         if not tracker.reference.holds(match.best):
             return None
         sizes = tracker.reference.frame(match.best).size, tracker.output.frame(item).size
         resized, self._sizes = self._sizes not in (None, sizes), sizes
-        jumped = match.least_plain > _ERROR_JUMP[0] * tracker.noise.plain + _ERROR_JUMP[1]
+        jumped = match.plain_error > _ERROR_JUMP[0] * tracker.noise.plain + _ERROR_JUMP[1]
         due = self._since_check > (_SOONEST_CHECK_FRAMES if jumped else _LATEST_CHECK_FRAMES) and not match.blended
         if not (resized or due):
             return None
@@ -69,7 +68,7 @@ class ViewCheck:
         tracker.reference.reach_time(
             tracker.lock.speed * output.track.frames[frames[-1] - output.track.first].time + offset
         )
-        standing = replace(tracker.lock, frames=frames, offset=offset, view=tracker.view, overlay=Overlay())
+        standing = replace(tracker.lock, frames=frames, offset=offset, view=tracker.view)
         # In a pan a shift explains almost as much as the right frame would, so the view in use gets its best delay.
         best_standing = finder.judge.judge(standing, move=True)
         lock = finder.fit_view(finder.judge.judge(standing), move=False)

@@ -1,4 +1,5 @@
 // How far apart thumbnails are. See ../thumbnails.py.
+#include "median.h"
 #include "plane.h"
 
 enum { ROBUST, PLAIN_ERROR, GAIN, OFFSET };  // the rows of `fits`
@@ -54,6 +55,84 @@ KERNEL bool fit_errors(const plane *output_row, const plane *mask_row, const pla
         if (!(scale > 1.5 * softness)) break;
     }
     release(weights);
+    return true;
+}
+
+enum { FRAME_ROWS = 3, SUMMARY_ROWS = 4, CELLS_PER_SAMPLE = 7 };
+
+// The weighted sum of squared differences of two rows.
+INLINE double apart(const float *first, const float *second, const float *weights, count cells) {
+    vector sums[2] = {0};
+    for (count at = 0; at < cells; at += 2 * LANES)
+        UNROLLED for (int part = 0; part < 2; part++) {
+            count x = at + part * LANES;
+            vector difference = load(first + x) - load(second + x);
+            sums[part] += load(weights + x) * difference * difference;
+        }
+    return total(sums[0] + sums[1]);
+}
+
+INLINE float without_rounding(double error, double mean, double rounding) { return (float)fmax(error - fmin(mean * mean, rounding), 0); }
+
+// Rows are a multiple of 32 cells long. `earlier` is `rows` as the call for the frame before left it, or is NULL.
+KERNEL bool compare_candidates(const plane *rows, const plane *earlier, double least_typical, double times_typical, double least_softness, double rounding, const plane *sums) {
+    count cells = rows->width, size = rows->height - FRAME_ROWS, samples = 0;
+    float *frame = row_of(rows, size), *mask = row_of(rows, size + 1), *unexplained = row_of(rows, size + 2);
+    float *spare = allocate((2 * cells + LANES) * (count)sizeof(float)), *squared = spare + cells;
+    if (!spare) return false;
+    vector area = {0}, level = {0}, power = {0};
+    for (count at = 0; at < cells; at += LANES) {
+        vector own = load(frame + at), inside = load(mask + at), nearest = splat(1e9f);
+        for (count k = 0; k < size; k++) {
+            float *row = (float *)row_of(rows, k) + at;
+            vector residual = own - load(row);
+            store(row, residual), nearest = minimum(nearest, residual * residual);
+        }
+        store(squared + at, nearest), store(unexplained + at, maximum(nearest, load(unexplained + at)));
+        area += inside, level += inside * own, power += inside * own * own;
+    }
+    for (count at = 0; at < cells; at += CELLS_PER_SAMPLE)
+        if (mask[at] > 0) spare[samples++] = squared[at];
+    for (count at = samples; at < whole_vectors(samples); at++) spare[at] = INFINITY;
+    double typical = samples ? median(spare, whole_vectors(samples), samples, squared) : 0;
+    float softness = (float)(times_typical * fmax(typical, least_typical) + least_softness);
+    vector weight = {0};
+    for (count at = 0; at < cells; at += LANES) {
+        vector trust = 1 / (1 + load(unexplained + at) / softness), own = choose(trust > 1.f / 7, load(mask + at) * trust * trust, splat(0));
+        store(frame + at, own), weight += own;
+    }
+    double per_cell = 1 / fmax(total(area), 1e-6), per_weight = 1 / fmax(total(weight), 1e-6);
+    float *robust = row_of(sums, 0), *plain = row_of(sums, 1), *means = row_of(sums, 2), *variance = row_of(sums, 3);
+    for (count k = 0; k < size; k++) {
+        const float *row = row_of(rows, k);
+        vector weighted = {0}, whole = {0}, mean = {0};
+        for (count at = 0; at < cells; at += LANES) {
+            vector residual = load(row + at), part = load(frame + at) * residual;
+            mean += part, weighted += part * residual, whole += load(mask + at) * residual * residual;
+        }
+        robust[k] = (float)(total(weighted) * per_weight), plain[k] = (float)(total(whole) * per_cell), means[k] = (float)(total(mean) * per_weight);
+        variance[k] = (float)fmax(total(power) * per_cell - pow(total(level) * per_cell, 2), 0);
+        float *distances = row_of(sums, SUMMARY_ROWS + k);
+        distances[k] = 0;
+        for (count other = 0; other < k; other++)
+            distances[other] = ((float *)row_of(sums, SUMMARY_ROWS + other))[k] = (float)(apart(row, row_of(rows, other), frame, cells) * per_weight);
+    }
+    count earlier_size = earlier ? earlier->height - FRAME_ROWS : 0;
+    weight = splat(0);
+    for (count at = 0; at < cells && earlier; at += LANES) {
+        vector both = minimum(load(frame + at), load((float *)row_of(earlier, earlier_size) + at));
+        store(spare + at, both), weight += both;
+    }
+    per_weight = 1 / fmax(total(weight), 1e-6);
+    for (count before = 0; before < earlier_size; before++) {
+        const float *row = row_of(earlier, before);
+        vector mean = {0};
+        for (count at = 0; at < cells; at += LANES) mean += load(spare + at) * load(row + at);
+        float *changes = row_of(sums, SUMMARY_ROWS + size + before);
+        for (count k = 0; k < size; k++)
+            changes[k] = without_rounding(apart(row, row_of(rows, k), spare, cells) * per_weight, means[k] - total(mean) * per_weight, rounding);
+    }
+    release(spare);
     return true;
 }
 

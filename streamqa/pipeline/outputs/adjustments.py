@@ -8,6 +8,7 @@ from streamqa.align.time.timeline import Scan
 from streamqa.media.picture import PictureFormat
 from streamqa.metrics.registry import downsample_factor
 from streamqa.pipeline.notes import Notes
+from streamqa.pipeline.outputs.rendering import FIELD_MATCH
 
 TOPIC = "setup: "
 _SIDES = ("reference", "output")
@@ -24,6 +25,7 @@ class Setup:
     formats: tuple[PictureFormat, PictureFormat]
     region: Region
     scans: tuple[Scan, Scan]
+    methods: tuple[str, str]  # by which fields were made into pictures
     first_fields: tuple[int | None, int | None]  # as tagged
     downsample: int | None  # as asked
 
@@ -52,16 +54,16 @@ def _turns(setup: Setup) -> Iterator[str]:
 
 
 def _fields(setup: Setup) -> Iterator[str]:
-    for side, scan in zip(_SIDES, setup.scans, strict=True):
+    for side, scan, method in zip(_SIDES, setup.scans, setup.methods, strict=True):
         if scan.first_field is None:
             continue
-        order = _FIELDS[scan.first_field]
-        if scan.film:
-            yield f"{side} field-matched to undo 3:2 telecine; its numbers count fields"
+        order, numbers = _FIELDS[scan.first_field], "; its numbers count fields" * scan.split
+        if method == FIELD_MATCH:
+            yield f"{side} field-matched to undo 3:2 telecine{numbers}"
         elif scan.split:
-            yield f"{side} deinterlaced to a picture per field (bwdif, {order} field first); its numbers count fields"
+            yield f"{side} deinterlaced to a picture per field ({method}, {order} field first){numbers}"
         else:
-            yield f"{side} deinterlaced to a picture per frame (bwdif, {order} field)"
+            yield f"{side} deinterlaced to a picture per frame ({method}, {order} field)"
 
 
 def _geometry(setup: Setup) -> Iterator[str]:

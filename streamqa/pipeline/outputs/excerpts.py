@@ -16,7 +16,8 @@ from streamqa.pipeline.inputs.fingerprinter import Picture
 from streamqa.pipeline.inputs.subscription import Subscription
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.outputs.jobs import Job
-from streamqa.pipeline.outputs.prepare import Preparer, Side
+from streamqa.pipeline.outputs.prepare import Preparer
+from streamqa.pipeline.outputs.rendering import Renderer
 from streamqa.pipeline.outputs.thinning import Thinning
 from streamqa.pipeline.results import Pair
 from streamqa.viewer.schedule import LIVE_STEP_SECONDS, Schedule, expected_seconds
@@ -34,7 +35,7 @@ class ExcerptPlanner:
     ) -> None:
         self._options, self._preparer, self._thinning = options, preparer, thinning
         self._feeds = reference.feed, output
-        self._neighbours = _Neighbours(reference, track)
+        self._neighbours = _Neighbours(reference, track, preparer)
         self._metrics = filter_metrics(options.metrics)
         self._samples = options.display != "none"
         self._schedule: Schedule | None = None
@@ -118,9 +119,9 @@ def _excerpt(decision: Decision, rate: float, before: list[Planes], after: list[
 class _Neighbours:
     """The reference's pictures around a frame. The latest are held here, as the aligner lets go of them."""
 
-    def __init__(self, subscription: Subscription, track: Track) -> None:
-        self._subscription, self._track = subscription, track
-        self._side = Side(self._picture)
+    def __init__(self, subscription: Subscription, track: Track, preparer: Preparer) -> None:
+        self._subscription, self._track, self._preparer = subscription, track, preparer
+        self._renderer = Renderer(self._picture)
         self._picks: dict[int, Pick] = {}  # by item
         self._pictures: dict[int, Picture] = {}  # by frame
         self._may_decode = False
@@ -154,8 +155,10 @@ class _Neighbours:
 
     def _render(self, timeline: Timeline, item: int, due: Pick) -> Planes | None:
         pick = self._pick(timeline, item)
-        rendered = self._side.render(pick) if pick and pick.frame.size == due.frame.size else None
-        return rendered[1] if rendered else None
+        if pick is None or pick.frame.size != due.frame.size:
+            return None
+        rendered = self._renderer.render(pick, method=self._preparer.reference_method)
+        return rendered.planes if rendered else None
 
     def _picture(self, frame: Fingerprint) -> Picture | None:
         held = self._pictures.get(frame.index) or self._subscription.feed.kept(frame.index)

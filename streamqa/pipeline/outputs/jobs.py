@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 
 from streamqa.align.decision import Decision
 from streamqa.align.events import UNREFERENCED, Place
+from streamqa.align.space.displacement import Displacement
 from streamqa.align.time.timeline import Pick
 from streamqa.media.filter_scorer import Excerpt
 from streamqa.metrics.scoring import score_pair
 from streamqa.pipeline.detectors.blank import is_blank
 from streamqa.pipeline.detectors.colour import judge_colour
 from streamqa.pipeline.detectors.coverage import Coverage
+from streamqa.pipeline.detectors.displacement import measure_displacement
 from streamqa.pipeline.detectors.levels import INTERVAL_SECONDS, Levels, measure_levels
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.outputs.prepare import Preparer
@@ -27,7 +29,7 @@ class Job:
     place: Place
     make_pair: Callable[[], Pair] | None = None
     scored: bool = False
-    measures_levels: bool = False
+    measures_levels: bool = False  # and the displacement
     make_excerpt: Callable[[Pair], Excerpt] | None = None
     sampled: bool = False  # for the viewer's score
     decision: Decision | None = None  # for the sound to follow
@@ -46,6 +48,7 @@ class Done:
     sampled: bool = False
     decision: Decision | None = None
     reference_damaged: bool = False
+    displacement: Displacement | None = None
 
 
 def work(job: Job, metrics: tuple[str, ...]) -> Done:
@@ -63,6 +66,7 @@ def work(job: Job, metrics: tuple[str, ...]) -> Done:
         colour,
         decision=job.decision,
         reference_damaged=job.reference_damaged,
+        displacement=measure_displacement(pair.reference.planes, pair.output.planes) if job.measures_levels else None,
     )
     return replace(done, excerpt=job.make_excerpt(pair), sampled=job.sampled) if job.make_excerpt else done
 

@@ -14,6 +14,7 @@ from streamqa.pipeline.detectors.colour import ColourDetector
 from streamqa.pipeline.detectors.degraded_reference import DegradedReference
 from streamqa.pipeline.detectors.difficulty import DifficultyMeter
 from streamqa.pipeline.detectors.dips import DipDetector
+from streamqa.pipeline.detectors.displacement import DisplacementDetector
 from streamqa.pipeline.detectors.levels import LevelDetector
 from streamqa.pipeline.detectors.speed import SpeedMeter, speed_words
 from streamqa.pipeline.notes import Notes
@@ -49,6 +50,7 @@ class OrderedScorer:
         self._blame = ReferenceBlame(self._dips, options.metrics[0], degraded) if degraded else None
         self._last_time = math.inf
         self._levels = LevelDetector(notes)
+        self._displacement = DisplacementDetector(notes)
         self._colour = ColourDetector()
         self._notes, self._speed, self.added_frames = notes, SpeedMeter(), AddedFrames()
         self._filters = {
@@ -64,6 +66,8 @@ class OrderedScorer:
             self._follow_pairing(done.decision)
         if done.levels:
             self._levels.add(done.place.time, done.levels)
+        if done.displacement:
+            self._displacement.add(done.displacement)
         self._waiting.append(done)
         if done.scored and done.excerpt:
             for metric, scorer in self._filters.items():

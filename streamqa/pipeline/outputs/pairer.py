@@ -23,7 +23,7 @@ from streamqa.pipeline.detectors.input_events import PictureEvents
 from streamqa.pipeline.detectors.lost_segments import with_lost_segments
 from streamqa.pipeline.inputs.feed import Feed
 from streamqa.pipeline.inputs.subscription import Subscription
-from streamqa.pipeline.notes import Notes
+from streamqa.pipeline.notes import PAIRING_TOPIC, Notes
 from streamqa.pipeline.options import Options
 from streamqa.pipeline.outputs.excerpts import ExcerptPlanner
 from streamqa.pipeline.outputs.jobs import Job, Planner
@@ -32,7 +32,6 @@ from streamqa.pipeline.outputs.prepare import Preparer
 from streamqa.pipeline.outputs.thinning import Thinning
 from streamqa.pipeline.results import OutputStatus
 
-_TOPIC = "pairing: "
 _REMARK_SECONDS = 0.5  # between updates of the warnings of a live run
 _SUSPECT_SHARE = 0.02  # of the pairs made by number or time
 _HELD_BEYOND_SECONDS = 10.0  # a long delay may grow by this much without a new search
@@ -230,9 +229,9 @@ class OutputPairer:
             aligner.forget_what_has_passed()
         for topic, text in aligner.present_remarks().items():
             if text:
-                self.notes.warn(text, _TOPIC + topic)
+                self.notes.warn(text, PAIRING_TOPIC + topic)
             else:
-                self.notes.withdraw(_TOPIC + topic)
+                self.notes.withdraw(PAIRING_TOPIC + topic)
 
     def _pass_on(self, told: list[Decision | Event]) -> Iterator[Job | Event]:
         for item in self._breaks.relabel(with_lost_segments(told)):
