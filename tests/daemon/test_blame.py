@@ -154,3 +154,10 @@ def test_a_restart_invents_nothing(playing):
             assert simulation.play_until(seconds).scores["a"]
             simulation.restart()
     assert (seen.events, simulation.incidents(), simulation.rules.alerts) == ([], [], [])
+
+
+@pytest.mark.parametrize(("where", "expected"), [(REFERENCE, [("incident freeze", REFERENCE)]), (UPSTREAM, [])])
+def test_the_reference_is_frozen_only_if_the_output_shows_something_else(playing, where, expected):
+    with playing([Input("a", 2)], (where, "freeze", 10, 4)) as (simulation, seen):
+        simulation.play_until(25)
+    assert (seen.events, named(simulation.incidents())) == ([], expected)

@@ -13,7 +13,7 @@ from streamqa.align.decision import Decision
 from streamqa.align.delays import WIDEST_DELAY_SECONDS, Remembered
 from streamqa.align.events import REFERENCE, UNREFERENCED, Event, Place, Spell
 from streamqa.align.live.brief_faults import LOSSY_SECONDS, BriefFaults
-from streamqa.align.live.departure import SPAN_SECONDS, output_rests_alone, reference_departs
+from streamqa.align.live.departure import SPAN_SECONDS, output_rests_alone, reference_departs, show_the_same
 from streamqa.align.live.own_faults import OwnFaults, Whereabouts
 from streamqa.align.live.record import LOST_SECONDS, ReferenceRecord, Span
 from streamqa.align.time.faults import FREEZE_SECONDS
@@ -175,7 +175,7 @@ class LiveAligner(Aligner):
             reference.reach_time(time + self._ahead_seconds + FREEZE_SECONDS * hold.departed)
         self._record.update()
         due, place = reference.at(time), self._place(item, output)
-        is_bad, events = self._judge_the_reference(hold, time, place)
+        is_bad, events = self._judge_the_reference(hold, time, place, show_the_same(lock, reference, output, item, due))
         rests = not is_bad and (self.has_own_fault or output_rests_alone(reference, output, item, due))
         hold.good_from = math.inf if is_bad or rests else min(hold.good_from, time)
         if hold.has_passed_a_frame and hold.good_from <= time and (start := self._way_back(hold, time)):
@@ -192,7 +192,7 @@ class LiveAligner(Aligner):
         shown = reference.pick(due) if reference.holds(due) else None
         return [*events, Decision(place, UNREFERENCED, output.pick(item), shown, None, lock.view)]
 
-    def _judge_the_reference(self, hold: _Hold, time: float, place: Place) -> tuple[bool, list[Event]]:
+    def _judge_the_reference(self, hold: _Hold, time: float, place: Place, agrees: bool) -> tuple[bool, list[Event]]:
         """Whether it is unfit to be compared with at that time, and the events of that."""
         record = self._record
         spans = list(record.between(time, time + self._before_damage_seconds, "lost", "damaged"))
@@ -201,7 +201,7 @@ class LiveAligner(Aligner):
         hold.needs_check |= is_down or any(span.kind == "lost" for span in spans)
         rests = record.between(time, time + SPAN_SECONDS, "black", "still") if hold.departed else ()
         rest = next((span for span in rests if span.start < hold.began + FREEZE_SECONDS), None)
-        if rest and rest.seconds >= FREEZE_SECONDS:
+        if rest and rest.seconds >= FREEZE_SECONDS and (hold.spell or not agrees):
             kind = "black" if rest.kind == "black" else "freeze"
             hold.spell = hold.spell or Spell(replace(place, arrival=rest.arrival), kind, REFERENCE)
             hold.spell.extend_to(place)

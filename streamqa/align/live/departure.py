@@ -1,11 +1,13 @@
 """Where the two sides part, the one whose pictures do not run on smoothly is the one that failed."""
 
+import math
 from itertools import pairwise
 
 import numpy as np
 
 from streamqa.align.compare import change
 from streamqa.align.fingerprint import is_black
+from streamqa.align.time.lock import Lock
 from streamqa.align.time.timeline import Timeline
 from streamqa.align.time.tracker import Tracker
 
@@ -17,6 +19,7 @@ _SMOOTH_TIMES_MOTION = 4.0
 _STOPPED_SHARE = 0.1
 _MOVING_SHARE = 0.3
 _SAME_RATE = 0.01
+_SAME_TIMES_NOISE = 3.0
 _NO_CUT_SHARE = 0.5
 _NO_BLENDED_CUT_SHARE = 0.2  # a converter may spread a cut over two steps, of a quarter each
 
@@ -53,6 +56,14 @@ def reference_departs(tracker: Tracker, item: int, due: int) -> bool:
     converts = abs(output.period(item) / reference.period(due) - 1) > _SAME_RATE
     share = _NO_BLENDED_CUT_SHARE if converts else _NO_CUT_SHARE
     return moves_on and max(_steps(shown)) < share * change(last * seen[0].mask, now * seen[0].mask)
+
+
+def show_the_same(lock: Lock, reference: Timeline, output: Timeline, item: int, due: int) -> bool:
+    """Whether the two pictures differ by little more than the coding noise, as in a programme's own still."""
+    if (expected := reference.grid(due)) is None or math.isinf(lock.error):
+        return False
+    shown = lock.view.grid(output.frame(item), output.field(item))
+    return change(shown.cells * shown.mask, expected * shown.mask) < _SAME_TIMES_NOISE * lock.error + _LEAST_CUT
 
 
 def output_rests_alone(reference: Timeline, output: Timeline, item: int, due: int) -> bool:

@@ -84,7 +84,8 @@ _UNLIKE, _UNLIKE_FROM, _UNLIKE_TO = -5.0, 0.3, 0.15  # and the range of likeness
 _FLAT_ERROR = 20.0  # under this, pictures without a common edge are merely flat
 _OTHER_MOTION, _SAME_MOTION, _NO_MOTION, _TOO_SOON = -1.0, 1.0, 0.05, -0.02
 _MOTION_FRAMES = 6
-_OUTSIDE_BUT_SHARP, _OUTSIDE_BUT_ALIKE = 7.0, 0.15  # for a frame that the reference has, at a time that it lacks
+# For a frame that the reference has, at a time that it lacks. After its end, a scene may go on to resemble its past.
+_BEFORE_BUT_SHARP, _AFTER_BUT_SHARP, _OUTSIDE_BUT_ALIKE = 7.0, 3.0, 0.15
 
 _LEARNING_RATE, _SLOW_LEARNING_RATE = 0.1, 0.03  # of the usual error, a frame; slow for misfits and flat pictures
 _FLAT_VARIANCE = 50.0  # a fade's small errors say little of the next scene's
@@ -426,7 +427,8 @@ class Likelihood:
                     evidence.showing[item] = evidence.black
         elif evidence.explained or evidence.damaged:
             evidence.foreign = _RULED_OUT
-            evidence.outside = _OUTSIDE_BUT_SHARP if self._is_sharp(found) else _OUTSIDE_BUT_ALIKE
+            if_sharp = _BEFORE_BUT_SHARP if due < 0 else _AFTER_BUT_SHARP
+            evidence.outside = if_sharp if self._is_sharp(found) else _OUTSIDE_BUT_ALIKE
             evidence.moving += _DAMAGED_HOLD * evidence.damaged
         else:
             evidence.foreign = _NO_MOTION if fits and moved < noise else self._foreign(found)

@@ -80,9 +80,10 @@ def options(reference: Timeline, position: Position, timing: Timing, uncertainty
     first, costs = max(reference.at(time - reach), reference.first), {}
     for item in range(first, min(reference.at(time + reach) + 1, reference.end, first + _MOST_OPTIONS)):
         distance = max(reference.time(item) - time, time - reference.until(item), 0.0)
-        if item == position.item:
+        is_rounded_up = item == reference.end - 1 and position.item is None  # as converters do at the end
+        if item == position.item or is_rounded_up:
             costs[item] = 0.0
-        elif distance <= free or (item == reference.end - 1 and position.item is None):  # converters round the end up
+        elif distance <= free:
             costs[item] = _OFF_CENTRE_COST
         else:
             costs[item] = fixed + growing * (distance - free) / period
