@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 import time
 from contextlib import closing
 from itertools import groupby
@@ -265,6 +266,9 @@ def multicast_on_loopback(clip):
         assert_receives(*own_address)
         assert_receives(*senders_address)
         assert not other_interface.up
+    for thread in threading.enumerate():  # this process ends next, and must not do so with a reader inside FFmpeg
+        if thread.name == "streamqa-reader":
+            thread.join(10)
 
 
 @situation
