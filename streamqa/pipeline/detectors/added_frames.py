@@ -1,7 +1,6 @@
 """Tells whether the frames that a rate conversion added are copies, or new pictures that nothing can check."""
 
-import numpy as np
-
+from streamqa.align.compare import change
 from streamqa.align.decision import Decision
 
 _VISIBLE_CHANGE = 0.5  # mean squared difference between thumbnails, in levels of 255
@@ -52,9 +51,9 @@ class AddedFrames:
 
     def _judge(self, next_change: float, least_change: float) -> None:
         self._added += len(self._waiting)
-        for change in self._waiting:
-            self._judged += max(change, next_change) > least_change
-            self._new += change > max(least_change, _NEW_PICTURE_SHARE * next_change)
+        for added in self._waiting:
+            self._judged += max(added, next_change) > least_change
+            self._new += added > max(least_change, _NEW_PICTURE_SHARE * next_change)
 
 
 def _least_change(matched: Decision) -> float:
@@ -64,4 +63,4 @@ def _least_change(matched: Decision) -> float:
 
 
 def _change(earlier: Decision, later: Decision) -> float:
-    return float(np.square(later.output.frame.grid() - earlier.output.frame.grid()).mean())
+    return change(earlier.output.frame.grid(), later.output.frame.grid())
