@@ -59,9 +59,7 @@ def frame_counts(output: OutputReport) -> str:
 
 
 def left_out_frames(output: OutputReport) -> str:
-    """Empty where there are none."""
-    text = f"The worst scores leave out {count(output.left_out, 'frame')} with a blank picture or an uncertain pairing."
-    return text if output.left_out else ""
+    return f"The worst scores leave out {count(output.left_out, 'frame')} with a blank picture or an uncertain pairing."
 
 
 def scored_frames(output: OutputReport) -> int:

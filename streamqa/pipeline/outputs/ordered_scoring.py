@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from streamqa.align.decision import Decision
 from streamqa.align.events import UNREFERENCED, Event, Place
+from streamqa.align.time.schedule import GAP_PERIODS
 from streamqa.media.filter_metrics import filter_metrics, filter_scorer
 from streamqa.metrics.registry import METRICS
 from streamqa.pipeline.detectors.added_frames import AddedFrames
@@ -26,7 +27,6 @@ from streamqa.pipeline.results import FrameResult
 
 _CHUNK_FRAMES = 16  # results, and their pictures, wait for this many to be scored by a filter
 _MOST_WAITING = 100
-_GAP_PERIODS = 1.5  # between two frames, where one is missing
 _PRESENT_FRAMES = 1000  # about so many make up the present, in the daemon
 _SPEED_TOPIC, _UNCHECKED_TOPIC = "speed", "unchecked frames"
 
@@ -137,7 +137,7 @@ class OrderedScorer:
         place, result = done.place, done.result
         if done.decision:
             frame = done.decision.output.frame
-            follows_gap, self._last_time = place.time - self._last_time > _GAP_PERIODS * place.period, place.time
+            follows_gap, self._last_time = place.time - self._last_time > GAP_PERIODS * place.period, place.time
             self._dips.note_coding(place.time, frame.origin.is_keyframe, frame.damaged, follows_gap)
         if not done.scored or result.pair is None:
             return [] if result.status == "matched" else self._dips.add(place, None)
